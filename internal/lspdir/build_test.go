@@ -26,6 +26,7 @@ func TestEachFlowOfEachInstanceHasOneLSP(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
+			cfg.Optimizer.Paths = "lsp"
 			files, err := problem.ReadFiles(cfg, routefile.Options{})
 			if err != nil {
 				t.Fatal(err)
