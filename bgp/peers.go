@@ -13,7 +13,7 @@ import (
 	api "github.com/osrg/gobgp/v3/api"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/rib"
+	"github.com/mppfd/mppfd/internal/routes/rib"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	api "github.com/osrg/gobgp/v3/api"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/tag"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
 // policy is all that GoBGP is told about routes. It depends on the configuration alone: steering

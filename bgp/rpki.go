@@ -9,7 +9,7 @@ import (
 
 	api "github.com/osrg/gobgp/v3/api"
 
-	"github.com/mppfd/mppfd/internal/rpki"
+	"github.com/mppfd/mppfd/internal/routes/rpki"
 )
 
 // followRPKI revalidates all routes whenever a cache's data has changed. GoBGP's client neither

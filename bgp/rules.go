@@ -11,7 +11,7 @@ import (
 	api "github.com/osrg/gobgp/v3/api"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/mppfd/mppfd/internal/tag"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
 // rule is a GoBGP statement for some sessions. One without a verdict goes on to the next.

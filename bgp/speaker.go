@@ -18,9 +18,9 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/rib"
-	"github.com/mppfd/mppfd/internal/rpki"
-	"github.com/mppfd/mppfd/internal/tag"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/routes/rpki"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
 // Listener hears what the speaker learns. Its methods must not block.

@@ -12,8 +12,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/types/known/emptypb"
 
-	"github.com/mppfd/mppfd/internal/rib"
-	"github.com/mppfd/mppfd/internal/tag"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
 // Route is a steered route.

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/anypb"
 
-	"github.com/mppfd/mppfd/internal/rib"
+	"github.com/mppfd/mppfd/internal/routes/rib"
 )
 
 // watch follows routes before the import policy: GoBGP's post-policy watcher is far slower, and its

@@ -9,8 +9,7 @@ import (
 
 	"github.com/spf13/viper"
 
-	"github.com/mppfd/mppfd/internal/infile"
-	"github.com/mppfd/mppfd/internal/text"
+	"github.com/mppfd/mppfd/internal/input"
 )
 
 // maxFile is ten times a file with 10,000 routers and 30,000 links.
@@ -18,7 +17,7 @@ const maxFile = 32 << 20
 
 // Load reads and validates a file in YAML, JSON or TOML. The error lists every fault, one to a line.
 func Load(path string) (*Config, error) {
-	data, err := infile.ReadFile(path, maxFile)
+	data, err := input.ReadFile(path, maxFile)
 	if err != nil {
 		return nil, err
 	}
@@ -30,12 +29,12 @@ func parse(path string, data []byte) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	raw, err := text.Decode(data)
+	raw, err := input.Decode(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	// No-break spaces come with text copied from a web page, and look like any other.
-	content := strings.ReplaceAll(text.Unfence(text.Western(raw)), "\u00a0", " ")
+	content := strings.ReplaceAll(input.Unfence(input.Western(raw)), "\u00a0", " ")
 	f := &faults{source: source{file: path, dir: dir, lines: map[place]int{}, given: map[place]string{}}}
 
 	v := viper.NewWithOptions(viper.WithDecoderRegistry(&treeDecoder{faults: f}))

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mppfd/mppfd/internal/rate"
+	"github.com/mppfd/mppfd/internal/input/rate"
 )
 
 // Rate is in bit/s.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/rib"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 // census counts the routes behind each session and router.

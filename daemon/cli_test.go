@@ -13,8 +13,8 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
 
-	"github.com/mppfd/mppfd/internal/testbed"
-	"github.com/mppfd/mppfd/internal/testenv"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
 
 func TestGobgpCLIReadsAndCannotWrite(t *testing.T) {

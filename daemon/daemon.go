@@ -18,9 +18,9 @@ import (
 
 	"github.com/mppfd/mppfd/bgp"
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/bmp"
-	"github.com/mppfd/mppfd/internal/status"
-	"github.com/mppfd/mppfd/internal/web"
+	"github.com/mppfd/mppfd/internal/routes/bmp"
+	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/internal/view/web"
 	"github.com/mppfd/mppfd/systemd"
 )
 

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/lspdir"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/steering/lspdir"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/lsp"
 	"github.com/mppfd/mppfd/systemd"
 )

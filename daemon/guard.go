@@ -12,7 +12,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/bgp"
-	"github.com/mppfd/mppfd/internal/exits"
+	"github.com/mppfd/mppfd/internal/routes/exits"
 )
 
 const (

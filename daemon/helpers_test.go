@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mppfd/mppfd/internal/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
 

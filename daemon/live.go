@@ -13,11 +13,11 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/collector"
-	"github.com/mppfd/mppfd/internal/exits"
-	"github.com/mppfd/mppfd/internal/status"
-	"github.com/mppfd/mppfd/internal/tag"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 	"github.com/mppfd/mppfd/internal/traffic"
+	"github.com/mppfd/mppfd/internal/traffic/collector"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 // looksPerWindow is as often as the collector's window slides.

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mppfd/mppfd/internal/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
 )
 
 // exporters plays the NetFlow v5 export of ams and par, on whose interface 1 acme sends to far.

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/exits"
-	"github.com/mppfd/mppfd/internal/rib"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/rib"
 )
 
 // A router reports a dead exit one route at a time, and a full table takes it many seconds. So an

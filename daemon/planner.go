@@ -12,9 +12,9 @@ import (
 	"github.com/gaissmai/bart"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/lspdir"
-	"github.com/mppfd/mppfd/internal/problem"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/steering/lspdir"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
 

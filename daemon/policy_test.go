@@ -11,7 +11,7 @@ import (
 
 	"github.com/osrg/gobgp/v3/pkg/packet/rtr"
 
-	"github.com/mppfd/mppfd/internal/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
 )
 
 func awaitMEDs(t *testing.T, b *testbed.Bed, prefix string, atAms, atPar uint32) {

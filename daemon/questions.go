@@ -4,17 +4,17 @@ import (
 	"net/netip"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/explain"
-	"github.com/mppfd/mppfd/internal/rib"
-	"github.com/mppfd/mppfd/internal/status"
-	"github.com/mppfd/mppfd/internal/survey"
-	"github.com/mppfd/mppfd/internal/whatif"
+	"github.com/mppfd/mppfd/internal/planning/whatif"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/view/analysis"
+	"github.com/mppfd/mppfd/internal/view/explain"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 // Explain is part of web.Daemon.
 func (d *daemon) Explain(query netip.Prefix) *explain.Explanation {
 	v := d.world.view()
-	facts := explain.Facts{Survey: d.Survey(), Selector: &v.Selector, Table: &d.world.table}
+	facts := explain.Facts{Analysis: d.Analysis(), Selector: &v.Selector, Table: &d.world.table}
 	facts.Live = func(prefix netip.Prefix) explain.Live {
 		live := explain.Live{Withheld: v.blocked[familyIndex(prefix.Addr().Is4())], LastMove: d.planner.history.lastMove(prefix)}
 		if v.mode == config.Observe {
@@ -29,7 +29,7 @@ func (d *daemon) Explain(query netip.Prefix) *explain.Explanation {
 }
 
 // Running is part of web.Daemon.
-func (d *daemon) Running(latest *survey.Survey) (*whatif.Running, error) {
+func (d *daemon) Running(latest *analysis.Analysis) (*whatif.Running, error) {
 	state, err := whatif.Measure(latest, whatif.Scenario{})
 	if err != nil {
 		return nil, err

@@ -7,12 +7,12 @@ import (
 	"testing"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/explain"
-	"github.com/mppfd/mppfd/internal/problem"
-	"github.com/mppfd/mppfd/internal/routefile"
-	"github.com/mppfd/mppfd/internal/status"
-	"github.com/mppfd/mppfd/internal/testbed"
-	"github.com/mppfd/mppfd/internal/whatif"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/planning/whatif"
+	"github.com/mppfd/mppfd/internal/routes/routefile"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
+	"github.com/mppfd/mppfd/internal/view/explain"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 // awaitExplanation waits until the text that explains a query holds each of some texts.

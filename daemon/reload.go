@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/systemd"
 )
 

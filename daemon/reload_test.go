@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mppfd/mppfd/internal/status"
-	"github.com/mppfd/mppfd/internal/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 func TestReloadMovesTrafficWithoutAReset(t *testing.T) {

@@ -18,12 +18,12 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/lab"
-	"github.com/mppfd/mppfd/internal/mrt"
-	"github.com/mppfd/mppfd/internal/status"
-	"github.com/mppfd/mppfd/internal/synth"
-	"github.com/mppfd/mppfd/internal/testbed"
-	"github.com/mppfd/mppfd/internal/testenv"
+	"github.com/mppfd/mppfd/internal/routes/mrt"
+	"github.com/mppfd/mppfd/internal/testing/lab"
+	"github.com/mppfd/mppfd/internal/testing/synth"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testenv"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -68,7 +68,7 @@ func record(t *testing.T, path string) *recording {
 		attrs         string
 	}
 	r, bundles := &recording{asn: map[netip.Addr]uint32{}, updates: map[netip.Addr][][]byte{}}, map[bundle][]netip.Prefix{}
-	if _, err := mrt.ReadFile(path, func(p *mrt.Path) error {
+	if _, err := mrt.Read(testenv.Open(t, path), func(p *mrt.Path) error {
 		key := bundle{peer: p.Peer.Address, attrs: string(p.Attrs)}
 		if p.Prefix.Addr().Is6() {
 			key.nextHop = p.NextHop

@@ -9,7 +9,7 @@ import (
 	"github.com/gaissmai/bart"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 const mirrorInterval = 250 * time.Millisecond

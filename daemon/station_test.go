@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mppfd/mppfd/internal/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
 )
 
 // bmpFeed is a router's connection to the station.

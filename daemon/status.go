@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/status"
-	"github.com/mppfd/mppfd/internal/survey"
+	"github.com/mppfd/mppfd/internal/view/analysis"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -17,15 +17,15 @@ func (d *daemon) Healthy() error { return d.health.check() }
 // Planned is part of web.Daemon.
 func (d *daemon) Planned() *status.Planned { return d.planner.current.Load() }
 
-// Survey is part of web.Daemon.
-func (d *daemon) Survey() *survey.Survey { return d.planner.history.surveyor.of(d.Planned) }
+// Analysis is part of web.Daemon.
+func (d *daemon) Analysis() *analysis.Analysis { return d.planner.history.surveyor.of(d.Planned) }
 
 // Network is part of web.Daemon.
-func (d *daemon) Network() *survey.Network {
-	if s := d.Survey(); s != nil {
+func (d *daemon) Network() *analysis.Network {
+	if s := d.Analysis(); s != nil {
 		return s.Network()
 	}
-	return survey.Map(d.world.config())
+	return analysis.Map(d.world.config())
 }
 
 // Changes is part of web.Daemon.
@@ -67,7 +67,7 @@ func (d *daemon) Status() *status.Status {
 	if err := d.Healthy(); err != nil {
 		warn("%v", err)
 	}
-	if latest := d.Survey(); latest == nil {
+	if latest := d.Analysis(); latest == nil {
 		warn("there is no plan yet: the tables are still arriving")
 		s.Warnings = append(s.Warnings, c.warnings(nil, s.Sessions)...)
 	} else {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mppfd/mppfd/internal/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
 )
 
 func TestSteeredRouteIsACopyOfTheExits(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
 	"github.com/mppfd/mppfd/optimizer"
 )
 

@@ -5,24 +5,24 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/mppfd/mppfd/internal/status"
-	"github.com/mppfd/mppfd/internal/survey"
+	"github.com/mppfd/mppfd/internal/view/analysis"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 // surveyor keeps the survey of the latest plan. The planner and the guard never wait for one.
 type surveyor struct {
 	mu     sync.Mutex
-	latest *survey.Survey
+	latest *analysis.Analysis
 	// preparing keeps the work ahead of the readers to one core.
 	preparing sync.Mutex
 }
 
 // of asks for the plan under the lock, so that a slow reader cannot put an older one back.
-func (s *surveyor) of(current func() *status.Planned) *survey.Survey {
+func (s *surveyor) of(current func() *status.Planned) *analysis.Analysis {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if planned := current(); planned != nil && (s.latest == nil || s.latest.Planned != planned) {
-		s.latest = survey.New(planned, s.latest)
+		s.latest = analysis.New(planned, s.latest)
 	}
 	return s.latest
 }

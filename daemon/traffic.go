@@ -13,8 +13,8 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/status"
 	"github.com/mppfd/mppfd/internal/traffic"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 
 	"github.com/mppfd/mppfd/bgp"
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/exits"
-	"github.com/mppfd/mppfd/internal/rib"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/rib"
 )
 
 // view is the world, but for its routes, at one moment. It does not change, so the guard and the

@@ -13,9 +13,9 @@ import (
 
 	"github.com/mppfd/mppfd/bgp"
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/exits"
-	"github.com/mppfd/mppfd/internal/rib"
-	"github.com/mppfd/mppfd/internal/rpki"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/routes/rpki"
 )
 
 // world is all that the daemon has heard: routes, the state of the sessions, and the configuration.

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/testenv"
+	"github.com/mppfd/mppfd/internal/testing/testenv"
 	"github.com/mppfd/mppfd/optimizer"
 )
 

@@ -7,8 +7,10 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/mppfd/mppfd/internal/problem"
-	"github.com/mppfd/mppfd/internal/testenv"
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/routes/routefile"
+	"github.com/mppfd/mppfd/internal/testing/testenv"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -42,12 +44,23 @@ func instances(t testing.TB) []instance {
 				t.Fatal(err)
 			}
 		}
-		if in.Problem, err = problem.Load(testenv.Data(t, "instances", in.name, "mppfd.yaml")); err != nil {
-			t.Fatal(err)
-		}
+		in.Problem = loadInstance(t, in.name)
 		all = append(all, in)
 	}
 	return all
+}
+
+func loadInstance(t testing.TB, name string) *optimizer.Problem {
+	t.Helper()
+	cfg, err := config.Load(testenv.Data(t, "instances", name, "mppfd.yaml"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	files, err := problem.ReadFiles(cfg, routefile.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return files.Problem(cfg)
 }
 
 func placedShare(plan *optimizer.Plan) float64 { return float64(plan.Placed) / float64(plan.Offered) }

@@ -9,8 +9,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/mppfd/mppfd/internal/synth"
-	"github.com/mppfd/mppfd/internal/testenv"
+	"github.com/mppfd/mppfd/internal/testing/synth"
+	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
 
 // BenchmarkProcess runs `mppfd plan`, from files to a file of JSON.

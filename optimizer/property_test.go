@@ -9,8 +9,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/mppfd/mppfd/internal/synth"
-	"github.com/mppfd/mppfd/internal/testenv"
+	"github.com/mppfd/mppfd/internal/testing/synth"
+	"github.com/mppfd/mppfd/internal/testing/testenv"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -73,9 +73,9 @@ func TestMPPFIsThePseudoCode(t *testing.T) {
 	})
 }
 
-func TestEveryAlgorithmOnAwkwardProblems(t *testing.T) {
+func TestEveryAlgorithmOnCornerCases(t *testing.T) {
 	testenv.Property(t, func(t *rapid.T) {
-		p := synth.Awkward(seed(t))
+		p := synth.CornerCases(seed(t))
 		plans := map[optimizer.Algorithm]*optimizer.Plan{}
 		for _, a := range everyAlgorithm {
 			plan := solve(t, p, using(a))
@@ -121,10 +121,10 @@ func checkLoads(t *rapid.T, p *optimizer.Problem, plan *optimizer.Plan) {
 	}
 }
 
-func TestCalmOnAwkwardProblems(t *testing.T) {
+func TestCalmOnCornerCases(t *testing.T) {
 	testenv.Property(t, func(t *rapid.T) {
 		s := seed(t)
-		p := synth.Awkward(s)
+		p := synth.CornerCases(s)
 		options := using(withinCapacity[s%4])
 		options.Calm = optimizer.Calm{MinGain: float64(s/4%3) / 20, MaxMoves: int(s / 12 % 4 * 2)}
 		for step := range uint64(4) {

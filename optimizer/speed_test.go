@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/mppfd/mppfd/internal/synth"
+	"github.com/mppfd/mppfd/internal/testing/synth"
 	"github.com/mppfd/mppfd/optimizer"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/mppfd/mppfd/internal/synth"
-	"github.com/mppfd/mppfd/internal/testenv"
+	"github.com/mppfd/mppfd/internal/testing/synth"
+	"github.com/mppfd/mppfd/internal/testing/testenv"
 	"github.com/mppfd/mppfd/optimizer"
 )
 

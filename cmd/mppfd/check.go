@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/planning/whatif"
 	"github.com/mppfd/mppfd/internal/traffic"
-	"github.com/mppfd/mppfd/internal/whatif"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 type checker struct {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/internal/explain"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/view/explain"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 func explainCommand() *cobra.Command {

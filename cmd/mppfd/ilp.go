@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/internal/ilp"
-	"github.com/mppfd/mppfd/internal/rate"
-	"github.com/mppfd/mppfd/internal/report"
+	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/planning/ilp"
+	"github.com/mppfd/mppfd/internal/view/planreport"
 )
 
 type ilpFlags struct {
@@ -86,7 +86,7 @@ func (f *ilpFlags) run(cmd *cobra.Command) error {
 	case plan == nil:
 		return err
 	case f.format == "json":
-		return errors.Join(report.JSON(cmd.OutOrStdout(), plan), err)
+		return errors.Join(planreport.JSON(cmd.OutOrStdout(), plan), err)
 	}
-	return errors.Join(report.Text(cmd.OutOrStdout(), p, plan), err)
+	return errors.Join(planreport.Text(cmd.OutOrStdout(), p, plan), err)
 }

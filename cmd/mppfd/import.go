@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/internal/infile"
-	"github.com/mppfd/mppfd/internal/mrt"
-	"github.com/mppfd/mppfd/internal/rate"
-	"github.com/mppfd/mppfd/internal/topology"
+	"github.com/mppfd/mppfd/internal/input"
+	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/network/topology"
+	"github.com/mppfd/mppfd/internal/routes/mrt"
 )
 
 type importer struct {
@@ -66,7 +66,7 @@ func (im *importer) run(cmd *cobra.Command, paths []string) (err error) {
 }
 
 func (im *importer) read(path string, progress io.Writer) error {
-	file, err := infile.Open(path, progress)
+	file, err := input.Open(path, progress)
 	if err != nil {
 		return err
 	}
@@ -82,7 +82,7 @@ func (im *importer) read(path string, progress io.Writer) error {
 	if len(im.Map.Routers) > 0 {
 		return usageError{fmt.Errorf("%s is a second map: want one", path)}
 	}
-	data, err := file.All(infile.MaxText)
+	data, err := file.All(input.MaxText)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}

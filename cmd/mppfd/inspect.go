@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/internal/flowexport"
-	"github.com/mppfd/mppfd/internal/infile"
-	"github.com/mppfd/mppfd/internal/mrt"
+	"github.com/mppfd/mppfd/internal/input"
+	"github.com/mppfd/mppfd/internal/routes/mrt"
+	"github.com/mppfd/mppfd/internal/traffic/flowexport"
 )
 
 func inspectCommand() *cobra.Command {
@@ -38,7 +38,7 @@ func inspectRoutesCommand() *cobra.Command {
 		Example: "  mppfd inspect routes rib.20140523.0600.bz2",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			file, err := infile.Open(args[0], cmd.ErrOrStderr())
+			file, err := input.Open(args[0], cmd.ErrOrStderr())
 			if err != nil {
 				return err
 			}

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/lspdir"
+	"github.com/mppfd/mppfd/internal/steering/lspdir"
 	"github.com/mppfd/mppfd/lsp"
 )
 

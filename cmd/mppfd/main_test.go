@@ -10,8 +10,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/mppfd/mppfd/internal/testbed"
-	"github.com/mppfd/mppfd/internal/testenv"
+	"github.com/mppfd/mppfd/internal/testing/testbed"
+	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
 
 func TestMain(m *testing.M) {

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/mppfd/mppfd/internal/testenv"
+	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
 
 var update = flag.Bool("update", false, "rewrite docs/commands.md from the commands' help")

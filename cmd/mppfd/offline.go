@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/problem"
-	"github.com/mppfd/mppfd/internal/routefile"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/routes/routefile"
 	"github.com/mppfd/mppfd/optimizer"
 )
 

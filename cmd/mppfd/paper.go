@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/internal/paper"
+	"github.com/mppfd/mppfd/internal/planning/paper"
 )
 
 // maxRuns is days of work: more is a slip of the hand.

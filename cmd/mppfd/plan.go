@@ -10,15 +10,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/exits"
-	"github.com/mppfd/mppfd/internal/explain"
-	"github.com/mppfd/mppfd/internal/lspdir"
-	"github.com/mppfd/mppfd/internal/problem"
-	"github.com/mppfd/mppfd/internal/report"
-	"github.com/mppfd/mppfd/internal/rib"
-	"github.com/mppfd/mppfd/internal/status"
-	"github.com/mppfd/mppfd/internal/survey"
-	"github.com/mppfd/mppfd/internal/web"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/steering/lspdir"
+	"github.com/mppfd/mppfd/internal/view/analysis"
+	"github.com/mppfd/mppfd/internal/view/explain"
+	"github.com/mppfd/mppfd/internal/view/planreport"
+	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/internal/view/web"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -52,9 +52,9 @@ func planCommand() *cobra.Command {
 			case format == "html":
 				return savePage(cmd.OutOrStdout(), title, normal, files.Table)
 			case format == "json":
-				return report.JSON(cmd.OutOrStdout(), normal.Plan)
+				return planreport.JSON(cmd.OutOrStdout(), normal.Plan)
 			}
-			return report.Text(cmd.OutOrStdout(), normal.Problem, normal.Plan)
+			return planreport.Text(cmd.OutOrStdout(), normal.Problem, normal.Plan)
 		},
 	}
 	network.register(cmd)
@@ -77,7 +77,7 @@ func solve(ctx context.Context, cfg *config.Config, p *optimizer.Problem, algori
 }
 
 // plan reads the network and plans for it.
-func (n *networkFlags) plan(cmd *cobra.Command, algorithm string) (*survey.Survey, *problem.Files, error) {
+func (n *networkFlags) plan(cmd *cobra.Command, algorithm string) (*analysis.Analysis, *problem.Files, error) {
 	cfg, files, err := n.inputs(cmd)
 	if err != nil {
 		return nil, nil, err
@@ -87,19 +87,19 @@ func (n *networkFlags) plan(cmd *cobra.Command, algorithm string) (*survey.Surve
 	if err != nil {
 		return nil, nil, err
 	}
-	return survey.New(&status.Planned{Config: cfg, Problem: p, Plan: plan}, nil), files, nil
+	return analysis.New(&status.Planned{Config: cfg, Problem: p, Plan: plan}, nil), files, nil
 }
 
 // factsOf gives an offline plan the LSPs that an explanation names.
-func factsOf(s *survey.Survey, routes *rib.Table) (explain.Facts, error) {
+func factsOf(s *analysis.Analysis, routes *rib.Table) (explain.Facts, error) {
 	planned := *s.Planned
 	var err error
 	planned.At = time.Now()
 	planned.LSPs, err = lspdir.Build(s.Config, s.Plan, nil)
-	return explain.Facts{Survey: survey.New(&planned, s), Selector: exits.New(s.Config), Table: routes}, err
+	return explain.Facts{Analysis: analysis.New(&planned, s), Selector: exits.New(s.Config), Table: routes}, err
 }
 
-func savePage(w io.Writer, title string, s *survey.Survey, routes *rib.Table) error {
+func savePage(w io.Writer, title string, s *analysis.Analysis, routes *rib.Table) error {
 	facts, err := factsOf(s, routes)
 	if err != nil {
 		return err

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/internal/routerpolicy"
+	"github.com/mppfd/mppfd/internal/steering/routerpolicy"
 )
 
 type policyFlags struct {

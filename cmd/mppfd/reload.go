@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 func reloadCommand() *cobra.Command {

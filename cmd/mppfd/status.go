@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/internal/sheet"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/internal/view/terminal"
 )
 
 // askTimeout is how long a command waits for the daemon.
@@ -37,7 +37,7 @@ func statusCommand() *cobra.Command {
 				err = show(cmd.OutOrStdout(), format, s)
 			}
 			if err == nil && len(s.Warnings) > 0 {
-				err = errors.New(sheet.Count(len(s.Warnings), "thing needs", "things need") + " attention")
+				err = errors.New(terminal.Count(len(s.Warnings), "thing needs", "things need") + " attention")
 			}
 			return err
 		},

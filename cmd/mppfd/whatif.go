@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/internal/problem"
-	"github.com/mppfd/mppfd/internal/survey"
-	"github.com/mppfd/mppfd/internal/whatif"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/planning/whatif"
+	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -53,7 +53,7 @@ func (w *whatIfFlags) rank(cmd *cobra.Command, base *whatif.Base, format string)
 	return show(cmd.OutOrStdout(), format, ranking)
 }
 
-func (w *whatIfFlags) run(cmd *cobra.Command, normal *survey.Survey, files *problem.Files, format, title string) error {
+func (w *whatIfFlags) run(cmd *cobra.Command, normal *analysis.Analysis, files *problem.Files, format, title string) error {
 	base, scenario := whatif.NewBase(normal, files), whatif.Scenario{Scale: w.scale}
 	if w.each {
 		return w.rank(cmd, base, format)
@@ -70,7 +70,7 @@ func (w *whatIfFlags) run(cmd *cobra.Command, normal *survey.Survey, files *prob
 		return err
 	}
 	if format == "html" {
-		return savePage(cmd.OutOrStdout(), fmt.Sprintf("%s if %s", title, scenario), result.Survey, result.Table)
+		return savePage(cmd.OutOrStdout(), fmt.Sprintf("%s if %s", title, scenario), result.Analysis, result.Table)
 	}
 	difference, err := base.Compare(scenario, result)
 	if err != nil {

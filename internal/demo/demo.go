@@ -15,7 +15,7 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/daemon"
-	"github.com/mppfd/mppfd/internal/status"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -33,7 +33,7 @@ type Options struct {
 const failing = "fra-north"
 
 type demo struct {
-	stage
+	simulation
 	out io.Writer
 }
 

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/mppfd/mppfd/internal/lspdir"
-	"github.com/mppfd/mppfd/internal/rate"
+	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/steering/lspdir"
 	"github.com/mppfd/mppfd/optimizer"
 )
 

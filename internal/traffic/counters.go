@@ -8,7 +8,7 @@ import (
 	"strconv"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/rate"
+	"github.com/mppfd/mppfd/internal/input/rate"
 )
 
 // port is an input interface of an exporter.

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/infile"
-	"github.com/mppfd/mppfd/internal/names"
-	"github.com/mppfd/mppfd/internal/table"
+	"github.com/mppfd/mppfd/internal/input"
+	"github.com/mppfd/mppfd/internal/input/names"
+	"github.com/mppfd/mppfd/internal/input/table"
 )
 
 // File is what a traffic file holds.
@@ -69,7 +69,7 @@ func spec(index *names.Index) table.Spec {
 
 // ReadFile reads a traffic file.
 func ReadFile(path string, cfg *config.Config) (*File, error) {
-	data, err := infile.ReadFile(path, infile.MaxText)
+	data, err := input.ReadFile(path, input.MaxText)
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +78,7 @@ func ReadFile(path string, cfg *config.Config) (*File, error) {
 
 // Parse reads the content of a traffic file, which may be compressed. The name is for messages.
 func Parse(name string, data []byte, cfg *config.Config) (*File, error) {
-	data, err := infile.Uncompress(data)
+	data, err := input.Uncompress(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}

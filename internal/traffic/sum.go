@@ -5,7 +5,7 @@ import (
 	"hash/maphash"
 	"math/bits"
 
-	"github.com/mppfd/mppfd/internal/rate"
+	"github.com/mppfd/mppfd/internal/input/rate"
 )
 
 var errSum = errors.New("with the rows like it, it exceeds 1000T")

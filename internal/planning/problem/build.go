@@ -1,0 +1,218 @@
+package problem
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/traffic"
+	"github.com/mppfd/mppfd/optimizer"
+)
+
+// OverCap is why a light prefix is left to plain BGP.
+const OverCap = "it is beyond steering.max_prefixes"
+
+// Live is what only the daemon knows. The zero value is for planning offline.
+type Live struct {
+	// MaxPrefixes is how many of the heaviest prefixes may be steered. Zero means all.
+	MaxPrefixes int
+	// InForce is the plan whose prefixes keep their place under MaxPrefixes until others are clearly heavier.
+	InForce *optimizer.Plan
+	// Down reports a session that cannot be an entrance at present.
+	Down func(*config.Session) bool
+	// IgnoresMED names the neighbors that were seen to enter where they like.
+	IgnoresMED map[string]bool
+}
+
+type builder struct {
+	*optimizer.Problem
+	selector *exits.Selector
+	table    *rib.Table
+	// index maps each prefix of the traffic, and each learnt one, to its place in Prefixes.
+	index map[netip.Prefix]int32
+	// toAll marks the prefixes that are announced to peers and providers, and not only customers.
+	toAll      []bool
+	assessment exits.Assessment
+}
+
+// Build makes the problem. The same input gives the same problem, in whatever order it came.
+func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, live Live) *optimizer.Problem {
+	b := &builder{
+		Problem: network(selector, live.Down), selector: selector, table: table,
+		index: make(map[netip.Prefix]int32, len(flows)/4),
+	}
+	b.addFlows(flows, live.IgnoresMED)
+	slices.SortFunc(b.Prefixes, func(x, y optimizer.Prefix) int { return x.Prefix.Compare(y.Prefix) })
+	if live.MaxPrefixes > 0 {
+		limit(b.Prefixes, live.MaxPrefixes, live.InForce)
+	}
+	return b.Problem
+}
+
+func (b *builder) addFlows(flows []traffic.Flow, ignoresMED map[string]bool) {
+	// Counting first lets all flows share one allocation.
+	places, counts := make([]int32, len(flows)), []int{}
+	for i, f := range flows {
+		if i > 0 && f.Prefix == flows[i-1].Prefix {
+			places[i] = places[i-1]
+		} else {
+			places[i] = b.place(f.Prefix)
+		}
+		counts = append(counts, make([]int, len(b.Prefixes)-len(counts))...)
+		counts[places[i]]++
+	}
+	room := make([]optimizer.Flow, len(flows))
+	for k, n := range counts {
+		b.Prefixes[k].Flows, room = room[:0:n], room[n:]
+	}
+	for i, f := range flows {
+		h, prefix := b.selector.Neighbor(f.Neighbor), &b.Prefixes[places[i]]
+		if f.Router != "" && f.Rate > 0 && b.selector.Router(f.Router) != exits.None {
+			prefix.Flows = append(prefix.Flows, optimizer.Flow{
+				Neighbor: optimizer.None, Router: b.selector.Router(f.Router), Rate: f.Rate, Ingress: optimizer.None,
+			})
+		}
+		if h == exits.None || f.Rate == 0 {
+			continue
+		}
+		n := &b.selector.Config().Neighbors[h]
+		// A neighbor that is not sent the route is not sent a MED either.
+		unreached := !b.toAll[places[i]] && (n.Role == config.Peer || n.Role == config.Provider)
+		prefix.Flows = append(prefix.Flows, optimizer.Flow{
+			Neighbor: h, Rate: f.Rate, Ingress: b.selector.Edge(f.Ingress),
+			IgnoresMED: unreached || n.HonorsMED == config.MEDIgnored || ignoresMED[n.Name],
+		})
+	}
+	for k := range b.Prefixes {
+		b.Prefixes[k].Flows = merge(b.Prefixes[k].Flows)
+	}
+	b.Prefixes = slices.DeleteFunc(b.Prefixes, func(p optimizer.Prefix) bool { return len(p.Flows) == 0 })
+}
+
+// place finds the longest learnt prefix that covers a destination, and adds it if it is new.
+func (b *builder) place(destination netip.Prefix) int32 {
+	k, known := b.index[destination]
+	if known {
+		return k
+	}
+	prefix := Longest(b.selector, b.table, destination, &b.assessment)
+	if prefix.Bits() <= 0 {
+		prefix = destination // no route, or a default route, which is never steered
+	}
+	if k, known = b.index[prefix]; !known {
+		k = int32(len(b.Prefixes))
+		b.add(prefix, &b.assessment)
+		b.index[prefix] = k
+	}
+	if prefix != destination {
+		b.index[destination] = k
+	}
+	return k
+}
+
+// Longest assesses the longest learnt prefix that covers a destination, and returns it if there is one.
+func Longest(selector *exits.Selector, table *rib.Table, destination netip.Prefix, a *exits.Assessment) netip.Prefix {
+	for {
+		prefix, routes := table.Longest(destination)
+		if !prefix.IsValid() {
+			*a = exits.Assessment{Candidates: a.Candidates[:0]}
+			return prefix
+		}
+		if selector.Assess(prefix, routes, a); a.Learnt {
+			return prefix
+		}
+		destination = rib.Parent(prefix)
+	}
+}
+
+func (b *builder) add(prefix netip.Prefix, a *exits.Assessment) {
+	out, toAll := make([]optimizer.Exit, 0, len(a.Candidates)), len(a.Origins) > 0
+	for _, c := range a.Candidates {
+		exit := optimizer.Exit{Edge: c.Edge, Neighbor: c.Neighbor, Rank: c.Rank + 1, Ineligible: c.Ineligible}
+		switch i := slices.IndexFunc(out, func(e optimizer.Exit) bool { return e.Edge == c.Edge }); {
+		case i < 0:
+			out = append(out, exit)
+		case out[i].Ineligible != "" && c.Ineligible == "":
+			out[i].Neighbor, out[i].Ineligible = c.Neighbor, ""
+		}
+		toAll = toAll || c.Role == config.Customer || c.Role == ""
+	}
+	for _, c := range a.Origins {
+		switch i := slices.IndexFunc(out, func(e optimizer.Exit) bool { return e.Edge == c.Edge && e.Router == c.Router }); {
+		case i < 0:
+			out = append(out, optimizer.Exit{Edge: optimizer.None, Router: c.Router, Neighbor: optimizer.None, Ineligible: c.Ineligible})
+		case c.Ineligible == "":
+			out[i].Ineligible = ""
+		}
+	}
+	slices.SortFunc(out, func(x, y optimizer.Exit) int {
+		return cmp.Or(cmp.Compare(x.Edge, y.Edge), cmp.Compare(x.Router, y.Router))
+	})
+	b.Prefixes = append(b.Prefixes, optimizer.Prefix{Prefix: prefix, Exits: out, Unsteered: a.Unsteered})
+	b.toAll = append(b.toAll, toAll)
+}
+
+// merge adds up the flows that a plan cannot tell apart. MED recommends one entrance, so a neighbor
+// that follows it has one flow, known by the entrance of its heaviest part.
+func merge(flows []optimizer.Flow) []optimizer.Flow {
+	slices.SortFunc(flows, func(a, b optimizer.Flow) int {
+		if a.Neighbor != b.Neighbor || a.Router != b.Router {
+			return cmp.Or(cmp.Compare(a.Neighbor, b.Neighbor), cmp.Compare(a.Router, b.Router))
+		}
+		if a.IgnoresMED || a.Rate == b.Rate {
+			return cmp.Compare(a.Ingress, b.Ingress)
+		}
+		return cmp.Compare(b.Rate, a.Rate)
+	})
+	merged := flows[:0]
+	for _, f := range flows {
+		if n := len(merged) - 1; n >= 0 && merged[n].Neighbor == f.Neighbor && merged[n].Router == f.Router &&
+			(!f.IgnoresMED || merged[n].Ingress == f.Ingress) {
+			merged[n].Rate += f.Rate
+		} else {
+			merged = append(merged, f)
+		}
+	}
+	return merged
+}
+
+// limit leaves all but the heaviest prefixes to plain BGP.
+func limit(prefixes []optimizer.Prefix, most int, inForce *optimizer.Plan) {
+	type weight struct {
+		prefix *optimizer.Prefix
+		rate   int64
+	}
+	var steerable []weight
+	for k := range prefixes {
+		p := &prefixes[k]
+		if p.Unsteered == "" && slices.ContainsFunc(p.Exits, func(e optimizer.Exit) bool { return e.Ineligible == "" }) {
+			w := weight{prefix: p}
+			for _, f := range p.Flows {
+				w.rate += f.Rate
+			}
+			steerable = append(steerable, w)
+		}
+	}
+	if len(steerable) <= most {
+		return
+	}
+	if inForce != nil {
+		// Without a head start, noise would swap the prefixes around the cap at every plan.
+		steered := make(map[netip.Prefix]bool, len(inForce.Prefixes))
+		for _, p := range inForce.Prefixes {
+			steered[p.Prefix] = true
+		}
+		for i, w := range steerable {
+			if steered[w.prefix.Prefix] {
+				steerable[i].rate += w.rate / 2
+			}
+		}
+	}
+	slices.SortStableFunc(steerable, func(a, b weight) int { return cmp.Compare(b.rate, a.rate) })
+	for _, w := range steerable[most:] {
+		w.prefix.Unsteered = OverCap
+	}
+}

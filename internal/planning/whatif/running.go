@@ -1,0 +1,195 @@
+package whatif
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"net/url"
+	"slices"
+
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/traffic"
+	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/optimizer"
+)
+
+// RoutesAtOnce is how many prefixes one request for routes may name.
+const RoutesAtOnce = 500
+
+// Running is what a daemon knows beyond its files and routes. Its HTTP is read-only, so a preview
+// fetches this and plans for itself.
+type Running struct {
+	Version int         `json:"version"`
+	Mode    config.Mode `json:"mode"`
+	State   *State      `json:"state"`
+	// HeldBack says that the plan was never announced, so that the next does not start from it.
+	HeldBack bool `json:"held_back"`
+	// Closed lists the sessions that are no entrance at present.
+	Closed []SessionID    `json:"closed"`
+	Held   []netip.Prefix `json:"held"`
+	// Monitored holds the routers whose exits are known by BMP.
+	Monitored map[string]bool `json:"monitored"`
+	// Measured is nil unless the daemon collects flows.
+	Measured *Measured `json:"measured"`
+}
+
+// Measured is what a daemon has from its collector.
+type Measured struct {
+	// Flows include the estimates that stand in for silent exporters.
+	Flows []traffic.Flow `json:"flows"`
+	// IgnoreMED holds the neighbors that were seen to enter where they like.
+	IgnoreMED map[string]bool `json:"ignore_med"`
+}
+
+// SessionID is what makes a session the same one after a reload.
+type SessionID struct {
+	Edge    string     `json:"edge"`
+	Address netip.Addr `json:"address"`
+}
+
+// Route is a learnt route, before any filter.
+type Route struct {
+	Prefix netip.Prefix `json:"prefix"`
+	Feed
+	PathID uint32 `json:"path_id"`
+	// Unusable says why the route cannot be steered to at present.
+	Unusable string `json:"unusable,omitempty"`
+	// Attrs leaves Transitive out, since that is not text.
+	Attrs      rib.Attrs `json:"attrs"`
+	Transitive []byte    `json:"transitive"`
+}
+
+// Feed is where a route came from.
+type Feed struct {
+	Kind      rib.Kind   `json:"kind"`
+	Peer      netip.Addr `json:"peer,omitzero"`
+	Router    string     `json:"router,omitempty"`
+	BestOnly4 bool       `json:"best_only4,omitempty"`
+	BestOnly6 bool       `json:"best_only6,omitempty"`
+}
+
+// NewRoute puts a route in the form for sending, with what the daemon's selector holds against it.
+func NewRoute(selector *exits.Selector, prefix netip.Prefix, route rib.Route) Route {
+	s, attrs := route.Source, route.Attrs()
+	r := Route{
+		Prefix: prefix, Feed: Feed{s.Kind, s.Peer, s.Router, s.BestOnly4, s.BestOnly6},
+		PathID: route.PathID, Attrs: attrs, Transitive: []byte(attrs.Transitive),
+	}
+	if place, ok := placeOf(selector, route); ok {
+		r.Unusable = selector.Unusable(place, prefix.Addr().Is4())
+	}
+	r.Attrs.Transitive = ""
+	return r
+}
+
+// placeOf also finds the router that originates one of the AS's own prefixes.
+func placeOf(selector *exits.Selector, route rib.Route) (exits.Place, bool) {
+	attrs := route.Attrs()
+	if router := selector.Router(route.Source.Router); attrs.PathLen == 0 && router != exits.None {
+		return exits.Place{Router: router, Edge: exits.None, Neighbor: exits.None, Role: config.Customer}, true
+	}
+	return selector.Locate(route.Source, attrs.NextHop, attrs.FirstAS)
+}
+
+// Preview says what a daemon would change if it reloaded with a configuration and its traffic.
+func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flows []traffic.Flow) (*Difference, error) {
+	running, err := status.Get[Running](ctx, daemon, "/api/v1/preview/state")
+	if err != nil {
+		return nil, err
+	}
+	if running.Version != status.Version || running.State == nil || running.State.Plan == nil {
+		return nil, fmt.Errorf("mppfd at %s answers in version %d: want version %d", daemon.Address, running.Version, status.Version)
+	}
+	if running.Measured != nil {
+		flows = running.Measured.Flows
+	}
+	selector := exits.New(cfg)
+	selector.Monitored = running.Monitored
+	routes, err := fetchRoutes(ctx, daemon, selector, destinationsOf(flows))
+	if err != nil {
+		return nil, err
+	}
+	previous := running.State.Plan
+	if running.HeldBack {
+		previous = nil
+	}
+	next, err := replan(ctx, cfg, running.pose(selector, routes, flows, previous), optimizer.Algorithm(cfg.Optimizer.Algorithm), previous)
+	if err != nil {
+		return nil, err
+	}
+	after, err := Measure(next, Scenario{})
+	if err != nil {
+		return nil, err
+	}
+	d := compare("the daemon reloads", running.State, after)
+	if d.Notes = running.notes(cfg, next.Plan); running.Measured != nil {
+		d.Notes = append(d.Notes, "the traffic is what the daemon measures now, so a change to the estimates or exporters does not show")
+	}
+	return d, nil
+}
+
+func (r *Running) pose(selector *exits.Selector, routes *rib.Table, flows []traffic.Flow, inForce *optimizer.Plan) *optimizer.Problem {
+	cfg, ignoreMED := selector.Config(), map[string]bool{}
+	for _, n := range cfg.Neighbors {
+		ignoreMED[n.Name] = r.Measured != nil && r.Measured.IgnoreMED[n.Name] && n.HonorsMED == config.MEDMeasured
+	}
+	p := problem.Build(selector, routes, flows, problem.Live{
+		MaxPrefixes: cfg.Steering.MaxPrefixes, InForce: inForce, IgnoresMED: ignoreMED,
+		Down: func(s *config.Session) bool { return slices.Contains(r.Closed, SessionID{s.Edge, s.Address}) },
+	})
+	slices.SortFunc(r.Held, netip.Prefix.Compare)
+	for i := range p.Prefixes {
+		_, p.Prefixes[i].Held = slices.BinarySearchFunc(r.Held, p.Prefixes[i].Prefix, netip.Prefix.Compare)
+	}
+	return p
+}
+
+func (r *Running) notes(cfg *config.Config, plan *optimizer.Plan) []string {
+	switch {
+	case cfg.Mode == config.Steer && r.Mode == config.Observe:
+		return []string{fmt.Sprintf("the mode becomes steer: the steered routes of all %d planned prefixes would be announced", len(plan.Prefixes))}
+	case cfg.Mode == config.Observe && r.Mode == config.Steer:
+		return []string{"the mode becomes observe: every steered route would be withdrawn, and plain BGP would route the traffic"}
+	case cfg.Mode == config.Observe:
+		return []string{"the mode stays observe: only the plan would change, and no route"}
+	}
+	return nil
+}
+
+// fetchRoutes also tells the selector which of the routes are unusable.
+func fetchRoutes(ctx context.Context, daemon status.Client, selector *exits.Selector, destinations []netip.Prefix) (*rib.Table, error) {
+	type exit struct {
+		exits.Place
+		is4 bool
+	}
+	table, sources, unusable := new(rib.Table), map[Feed]*rib.Source{}, map[exit]string{}
+	selector.Unusable = func(place exits.Place, is4 bool) string { return unusable[exit{place, is4}] }
+	for batch := range slices.Chunk(destinations, RoutesAtOnce) {
+		query := url.Values{}
+		for _, prefix := range batch {
+			query.Add("prefix", prefix.String())
+		}
+		routes, err := status.Get[[]Route](ctx, daemon, "/api/v1/preview/routes?"+query.Encode())
+		if err != nil {
+			return nil, err
+		}
+		for _, r := range *routes {
+			if r.Kind == rib.FromRouter && selector.Router(r.Router) == exits.None {
+				continue // the reload closes its session
+			}
+			if sources[r.Feed] == nil {
+				sources[r.Feed] = &rib.Source{Kind: r.Kind, Peer: r.Peer, Router: r.Router, BestOnly4: r.BestOnly4, BestOnly6: r.BestOnly6}
+			}
+			r.Attrs.Transitive = string(r.Transitive)
+			route := rib.NewRoute(sources[r.Feed], r.PathID, r.Attrs)
+			table.Add(r.Prefix, route)
+			if place, ok := placeOf(selector, route); ok && r.Unusable != "" {
+				unusable[exit{place, r.Prefix.Addr().Is4()}] = r.Unusable
+			}
+		}
+	}
+	return table, nil
+}

@@ -1,0 +1,187 @@
+package flowexport
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/netsampler/goflow2/v2/decoders/netflow"
+
+	"github.com/mppfd/mppfd/internal/routes/wire"
+)
+
+// Versions.
+const (
+	netFlow9 = 9
+	ipfix    = 10
+)
+
+const (
+	// maxTemplates bounds an exporter's templates, and also its samplers and interface names.
+	maxTemplates = 4096
+	maxFields    = 512
+
+	firstDataSet   = 256
+	variableLength = 0xFFFF
+)
+
+type templateKey struct {
+	version, id uint16
+	domain      uint32
+}
+
+type template struct {
+	fields  []netflow.Field
+	options bool
+}
+
+// sets reads a datagram of NetFlow v9 (RFC 3954) or IPFIX (RFC 7011).
+func (d *Decoder) sets(datagram []byte, visit func(*Record)) error {
+	c := wire.NewCursor(datagram)
+	key := templateKey{version: c.Uint16()}
+	if size := int(c.Uint16()); key.version == ipfix {
+		c.Rest = c.Bytes(size - 4)
+		c.Bytes(8) // time and sequence number
+	} else {
+		c.Bytes(12)
+	}
+	key.domain = c.Uint32()
+	for len(c.Rest) >= 4 && number(c.Rest[:4]) != 0 { // some exporters pad the datagram
+		key.id = c.Uint16()
+		set := c.Bytes(int(c.Uint16()) - 4)
+		if c.Short {
+			break
+		}
+		var err error
+		if key.id < firstDataSet {
+			err = d.learn(key, bytes.NewBuffer(set))
+		} else {
+			err = d.data(key, bytes.NewBuffer(set), visit)
+		}
+		if err != nil {
+			return fmt.Errorf("set %d: %w", key.id, err)
+		}
+	}
+	if c.Short {
+		return errCutOff
+	}
+	return nil
+}
+
+// learn reads a set of templates. What follows the first good one may be padding.
+func (d *Decoder) learn(set templateKey, data *bytes.Buffer) (err error) {
+	found := map[uint16]template{}
+	switch [2]uint16{set.version, set.id} {
+	case [2]uint16{netFlow9, 0}, [2]uint16{ipfix, 2}:
+		var records []netflow.TemplateRecord
+		records, err = netflow.DecodeTemplateSet(set.version, data)
+		for _, r := range records {
+			found[r.TemplateId] = template{fields: r.Fields}
+		}
+	case [2]uint16{netFlow9, 1}:
+		var records []netflow.NFv9OptionsTemplateRecord
+		records, err = netflow.DecodeNFv9OptionsTemplateSet(data)
+		for _, r := range records {
+			found[r.TemplateId] = template{append(asElements(r.Scopes), r.Options...), true}
+		}
+	case [2]uint16{ipfix, 3}:
+		var records []netflow.IPFIXOptionsTemplateRecord
+		records, err = netflow.DecodeIPFIXOptionsTemplateSet(data)
+		for _, r := range records {
+			found[r.TemplateId] = template{append(r.Scopes, r.Options...), true}
+		}
+	}
+	if len(found) > 0 {
+		err = nil
+	}
+	for id, t := range found {
+		if id >= firstDataSet {
+			err = errors.Join(err, d.store(templateKey{set.version, id, set.domain}, t))
+		}
+	}
+	return err
+}
+
+// asElements renumbers the scopes of NetFlow v9, whose types are not those of its other fields.
+func asElements(scopes []netflow.Field) []netflow.Field {
+	const scopeInterface = 2
+	for i := range scopes {
+		if scopes[i].Type == scopeInterface {
+			scopes[i].Type = ingressInterface
+		} else {
+			scopes[i].Type = 0
+		}
+	}
+	return scopes
+}
+
+func (d *Decoder) store(key templateKey, t template) error {
+	delete(d.templates, key)
+	if len(t.fields) > maxFields {
+		return fmt.Errorf("template %d has %d fields: want at most %d", key.id, len(t.fields), maxFields)
+	}
+	if t.fields = condense(t.fields); len(t.fields) > 0 { // else it is a withdrawal
+		d.templates = put(d.templates, key, t)
+		d.Templates++
+	}
+	return nil
+}
+
+// put starts a full map afresh. Exporters repeat what is still true, so only the stale is lost.
+func put[K comparable, V any](m map[K]V, key K, value V) map[K]V {
+	if _, known := m[key]; m == nil || !known && len(m) >= maxTemplates {
+		m = map[K]V{}
+	}
+	m[key] = value
+	return m
+}
+
+// condense joins each run of unwanted fields into one, since goflow2 allocates for every field.
+func condense(fields []netflow.Field) (kept []netflow.Field) {
+	for _, f := range fields {
+		if f.PenProvided || !wanted(f.Type) {
+			f = netflow.Field{Length: f.Length}
+		}
+		switch last := len(kept) - 1; {
+		case f.Length == 0:
+		case f.Type == 0 && last >= 0 && kept[last].Type == 0 && int(kept[last].Length)+int(f.Length) < variableLength:
+			kept[last].Length += f.Length
+		default:
+			kept = append(kept, f)
+		}
+	}
+	return kept
+}
+
+func (d *Decoder) data(key templateKey, data *bytes.Buffer, visit func(*Record)) error {
+	t, known := d.templates[key]
+	if !known {
+		d.NoTemplate++
+		return nil
+	}
+	least := 0
+	for _, f := range t.fields {
+		if least++; f.Length != variableLength {
+			least += int(f.Length) - 1
+		}
+	}
+	for data.Len() >= least { // less is padding
+		values, err := netflow.DecodeDataSetUsingFields(key.version, data, t.fields)
+		if err != nil {
+			return err
+		}
+		var e elements
+		for _, v := range values {
+			field, _ := v.Value.([]byte)
+			e.read(v.Type, field)
+		}
+		if t.options {
+			d.option(key.domain, &e)
+			continue
+		}
+		d.record = e.record()
+		d.record.Sampling = d.sampling(key.domain, &e)
+		visit(&d.record)
+	}
+	return nil
+}

@@ -1,0 +1,182 @@
+package analysis
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/optimizer"
+)
+
+// Flows is all that a plan says of one prefix.
+type Flows struct {
+	// Placements has at most one entry, but under plain BGP, where each router takes its nearest exit.
+	Placements []*optimizer.Placement
+	Unplaced   []*optimizer.Unplaced
+}
+
+// index arranges a plan by prefix.
+type index struct {
+	plan     *optimizer.Plan
+	byPrefix map[netip.Prefix]Flows
+}
+
+func newIndex(plan *optimizer.Plan) *index {
+	x := &index{plan, make(map[netip.Prefix]Flows, len(plan.Prefixes))}
+	for i := range plan.Prefixes {
+		p := &plan.Prefixes[i]
+		flows := x.byPrefix[p.Prefix]
+		flows.Placements = append(flows.Placements, p)
+		x.byPrefix[p.Prefix] = flows
+	}
+	for i := range plan.Unplaced {
+		u := &plan.Unplaced[i]
+		flows := x.byPrefix[u.Prefix]
+		flows.Unplaced = append(flows.Unplaced, u)
+		x.byPrefix[u.Prefix] = flows
+	}
+	return x
+}
+
+// Flows returns what the plan does with the traffic to a prefix, and whether it has any.
+func (s *Analysis) Flows(prefix netip.Prefix) (Flows, bool) {
+	flows, ok := s.steered().byPrefix[prefix]
+	return flows, ok
+}
+
+// PlainFlows returns what plain BGP would do with it.
+func (s *Analysis) PlainFlows(prefix netip.Prefix) Flows { return s.plain().byPrefix[prefix] }
+
+// CutOff lists the flows that have no way in, through or out, even unsteered.
+func (s *Analysis) CutOff() []optimizer.Unplaced { return s.plain().plan.Unplaced }
+
+// Prefix is a row of the list of prefixes that have traffic.
+type Prefix struct {
+	Prefix netip.Prefix `json:"prefix"`
+	Rate   int64        `json:"rate_bps"`
+	Flows  int          `json:"flows"`
+	// Egress is empty if the prefix is not steered, or is one of the AS's own.
+	Egress       string `json:"egress"`
+	EgressRouter string `json:"egress_router,omitempty"`
+	Unplaced     int64  `json:"unplaced_bps"`
+	// Reason is that of an unplaced flow.
+	Reason string `json:"reason,omitempty"`
+}
+
+// Prefixes lists those that have traffic, heaviest first. Callers share the slice.
+func (s *Analysis) Prefixes() []Prefix { return s.prefixes() }
+
+func (x *index) list() []Prefix {
+	list := make([]Prefix, 0, len(x.byPrefix))
+	for prefix, flows := range x.byPrefix {
+		row := Prefix{Prefix: prefix, Flows: len(flows.Unplaced)}
+		for _, p := range flows.Placements {
+			row.Egress, row.EgressRouter = cmp.Or(row.Egress, p.Egress), cmp.Or(row.EgressRouter, p.EgressRouter)
+			row.Flows += len(p.Flows)
+			for i := range p.Flows {
+				row.Rate += p.Flows[i].Rate
+			}
+		}
+		for _, u := range flows.Unplaced {
+			row.Rate, row.Unplaced, row.Reason = row.Rate+u.Rate, row.Unplaced+u.Rate, cmp.Or(row.Reason, u.Reason)
+		}
+		list = append(list, row)
+	}
+	slices.SortFunc(list, func(a, b Prefix) int {
+		if a.Rate != b.Rate {
+			return cmp.Compare(b.Rate, a.Rate)
+		}
+		return a.Prefix.Compare(b.Prefix)
+	})
+	return list
+}
+
+// Way is the traffic that shares an entrance, a path and an exit.
+type Way struct {
+	// Ingress is empty for traffic that starts inside the AS, and Egress for traffic that ends there.
+	Ingress string   `json:"ingress"`
+	Egress  string   `json:"egress"`
+	Path    []string `json:"path"`
+	Links   []string `json:"links,omitempty"`
+	Rate    int64    `json:"rate_bps"`
+	Flows   int      `json:"flows"`
+}
+
+// Ways adds up the placed flows by the way that they take, heaviest first.
+func (f Flows) Ways() []Way {
+	var all ways
+	for _, p := range f.Placements {
+		for i := range p.Flows {
+			all.add(p.Egress, &p.Flows[i])
+		}
+	}
+	return all.heaviestFirst()
+}
+
+type ways struct {
+	list []Way
+	at   map[wayKey]int
+}
+
+type wayKey struct{ ingress, egress, path, links string }
+
+func (w *ways) add(egress string, f *optimizer.PlacedFlow) {
+	key := wayKey{f.Ingress, egress, strings.Join(f.Path, "\x00"), strings.Join(f.Links, "\x00")}
+	i, known := w.at[key]
+	if !known {
+		if w.at == nil {
+			w.at = map[wayKey]int{}
+		}
+		i, w.at[key] = len(w.list), len(w.list)
+		w.list = append(w.list, Way{Ingress: f.Ingress, Egress: egress, Path: f.Path, Links: f.Links})
+	}
+	w.list[i].Rate += f.Rate
+	w.list[i].Flows++
+}
+
+func (w *ways) heaviestFirst() []Way {
+	list := append([]Way{}, w.list...)
+	slices.SortStableFunc(list, func(a, b Way) int { return cmp.Compare(b.Rate, a.Rate) })
+	return list
+}
+
+// Sent is the traffic that one neighbor sends.
+type Sent struct {
+	Version  int    `json:"version"`
+	Neighbor string `json:"neighbor"`
+	Rate     int64  `json:"rate_bps"`
+	Unplaced int64  `json:"unplaced_bps"`
+	// Ways are those of the plan, and PlainWays those of plain BGP.
+	Ways      []Way `json:"ways"`
+	PlainWays []Way `json:"bgp_ways"`
+}
+
+// Sent returns where a neighbor's traffic goes.
+func (s *Analysis) Sent(neighbor string) *Sent {
+	sent := &Sent{Version: status.Version, Neighbor: neighbor, Ways: waysOf(s.Plan, neighbor), PlainWays: waysOf(s.plain().plan, neighbor)}
+	for i := range s.Plan.Unplaced {
+		if u := &s.Plan.Unplaced[i]; u.Neighbor == neighbor {
+			sent.Unplaced += u.Rate
+		}
+	}
+	sent.Rate = sent.Unplaced
+	for _, way := range sent.Ways {
+		sent.Rate += way.Rate
+	}
+	return sent
+}
+
+func waysOf(plan *optimizer.Plan, neighbor string) []Way {
+	var all ways
+	for i := range plan.Prefixes {
+		p := &plan.Prefixes[i]
+		for j := range p.Flows {
+			if p.Flows[j].Neighbor == neighbor {
+				all.add(p.Egress, &p.Flows[j])
+			}
+		}
+	}
+	return all.heaviestFirst()
+}

@@ -1,0 +1,98 @@
+package analysis
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/internal/view/terminal"
+	"github.com/mppfd/mppfd/internal/view/utilization"
+	"github.com/mppfd/mppfd/optimizer"
+)
+
+const (
+	// shown is how many edges, links and upgrades a summary names.
+	shown = 5
+	// Measured traffic always holds a trickle that has no route. Below one part in this it is no alarm.
+	trickle = 1000
+)
+
+// Summary gives the totals of the plan.
+func (s *Analysis) Summary() *status.PlanSummary {
+	plan := s.Plan
+	summary := &status.PlanSummary{
+		Algorithm: plan.Algorithm, MadeAt: s.At, Seconds: s.Took.Seconds(), Enforced: s.Enforced,
+		Prefixes: len(plan.Prefixes), LSPs: len(s.LSPs.LSPs), Deferred: plan.Deferred,
+		Offered: plan.Offered, Placed: plan.Placed, Unplaced: s.unplaced(),
+		Cost: plan.Cost, LowerBound: plan.LowerBound, Complete: plan.Complete(), BGPCost: plan.BGPCost,
+		TimedOut: plan.TimedOut, Upgrades: append([]optimizer.Upgrade{}, plan.Upgrades[:min(shown, len(plan.Upgrades))]...),
+	}
+	if loads, err := s.loads(); err == nil {
+		all := loads.All()
+		summary.Load = &status.Load{
+			Cost: loads.Cost, Planned: utilization.Sum(all), Plain: utilization.Sum(utilization.Unsteered(all)),
+			Edges: utilization.Fullest(loads.Edges, shown), Links: utilization.Fullest(loads.Links, shown),
+		}
+	}
+	return summary
+}
+
+func unplacedByReason(plan *optimizer.Plan) []status.Unplaced {
+	byRule := []string{exits.DefaultRoute, exits.OwnPrefix, exits.LeftAlone, exits.Blackholed, exits.Unconfigured, problem.OverCap}
+	list, at := []status.Unplaced{}, map[string]int{}
+	for _, u := range plan.Unplaced {
+		i, known := at[u.Reason]
+		if !known {
+			i, at[u.Reason] = len(list), len(list)
+			list = append(list, status.Unplaced{Reason: u.Reason, ByRule: slices.Contains(byRule, u.Reason)})
+		}
+		list[i].Flows++
+		list[i].Rate += u.Rate
+	}
+	slices.SortStableFunc(list, func(a, b status.Unplaced) int { return cmp.Compare(b.Rate, a.Rate) })
+	return list
+}
+
+// Warnings names what is overloaded and what could not be placed. Unless steering, it is plain BGP
+// that loads the network.
+func (s *Analysis) Warnings(steering bool) (list []string) {
+	switch loads, err := s.loads(); {
+	case errors.Is(err, ErrNoProblem):
+	case err != nil:
+		list = append(list, "the loads are not known: "+err.Error())
+	case steering:
+		list = overloads(loads.All(), "")
+	default:
+		list = overloads(utilization.Unsteered(loads.All()), " under plain BGP")
+	}
+	var total int64
+	var reasons []string
+	for _, u := range s.unplaced() {
+		if !u.ByRule {
+			total += u.Rate
+			reasons = append(reasons, fmt.Sprintf("%s (%s)", u.Reason, rate.Format(u.Rate)))
+		}
+	}
+	if total > s.Plan.Offered/trickle {
+		list = append(list, fmt.Sprintf("%s of the traffic is unplaced: %s",
+			terminal.Percent(float64(total)/float64(s.Plan.Offered)), strings.Join(reasons, ", ")))
+	}
+	return list
+}
+
+func overloads(all []utilization.Usage, when string) (list []string) {
+	all = slices.DeleteFunc(all, func(u utilization.Usage) bool { return u.Load <= u.Capacity })
+	for _, u := range utilization.Fullest(all, shown) {
+		list = append(list, fmt.Sprintf("%s is overloaded%s: %s on %s", u, when, rate.Format(u.Load), rate.Format(u.Capacity)))
+	}
+	if more := len(all) - shown; more > 0 {
+		list = append(list, terminal.Count(more, "more edge or link is", "more edges or links are")+" overloaded"+when)
+	}
+	return list
+}

@@ -1,0 +1,221 @@
+// Package explain says why a prefix leaves where it does, for the daemon and offline alike.
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/steering/tag"
+	"github.com/mppfd/mppfd/internal/view/analysis"
+	"github.com/mppfd/mppfd/internal/view/status"
+)
+
+// Explanation is all that mppfd knows of one prefix.
+type Explanation struct {
+	Version int `json:"version"`
+	// Prefix is the one that traffic to Query follows.
+	Query   netip.Prefix `json:"query"`
+	Prefix  netip.Prefix `json:"prefix"`
+	State   State        `json:"state"`
+	Summary string       `json:"summary"`
+	Rate    int64        `json:"rate_bps"`
+	// Egress is the plan's exit. One of the AS's own prefixes has EgressRouter in its place.
+	Egress       string `json:"egress"`
+	EgressRouter string `json:"egress_router,omitempty"`
+	Exits        []Exit `json:"exits"`
+	Flows        []Flow `json:"flows"`
+	// Ways are those of the plan, and PlainWays those of plain BGP.
+	Ways      []analysis.Way `json:"ways"`
+	PlainWays []analysis.Way `json:"bgp_ways"`
+	// Route is nil unless a steered route is announced now.
+	Route    *Route `json:"route"`
+	LastMove *Move  `json:"last_move"`
+	// Inside lists the heaviest prefixes within a query that has no traffic itself.
+	Inside []analysis.Prefix `json:"inside,omitempty"`
+}
+
+// State says who routes a prefix.
+type State string
+
+// The states.
+const (
+	// Steered has a steered route now.
+	Steered State = "steered"
+	// Planned has a place in the plan, but no steered route.
+	Planned   State = "planned"
+	Unsteered State = "unsteered"
+	NoRoute   State = "no route"
+)
+
+// Route is a steered route as it is announced.
+type Route struct {
+	// NextHop is the one that the exit's own router is sent.
+	NextHop   netip.Addr `json:"next_hop"`
+	LocalPref uint32     `json:"local_pref"`
+	ASPath    []uint32   `json:"as_path"`
+	Tags      []string   `json:"tags"`
+}
+
+// Move is when and why a prefix last moved.
+type Move struct {
+	status.Move
+	Why string `json:"why"`
+}
+
+// Facts is what an explanation is made from.
+type Facts struct {
+	// Analysis is nil before the first plan.
+	Analysis *analysis.Analysis
+	Selector *exits.Selector
+	Table    *rib.Table
+	// Live is nil offline.
+	Live func(netip.Prefix) Live
+}
+
+// Live is what only the daemon knows of a prefix.
+type Live struct {
+	// Announced is nil if there is no steered route.
+	Announced *Announced
+	// Withheld says why no route of the prefix's family is announced, or is "".
+	Withheld string
+	LastMove *status.Move
+}
+
+// Announced is a steered route.
+type Announced struct {
+	Real      rib.Attrs
+	NextHop   netip.Addr
+	LocalPref uint32
+	Tags      []tag.Tag
+}
+
+// ParseQuery reads a prefix or an address.
+func ParseQuery(text string) (netip.Prefix, error) {
+	text = strings.TrimSpace(text)
+	prefix, err := netip.ParsePrefix(text)
+	if addr, fault := netip.ParseAddr(text); fault == nil {
+		prefix, err = netip.PrefixFrom(addr, addr.BitLen()), nil
+	}
+	if err != nil {
+		return prefix, fmt.Errorf("%q: want a prefix such as 192.0.2.0/24, or an address", text)
+	}
+	if prefix = prefix.Masked(); prefix.Addr().Is4In6() {
+		prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-96)
+	}
+	return prefix, nil
+}
+
+// inquiry is an explanation in the making.
+type inquiry struct {
+	Facts
+	*Explanation
+	routes exits.Assessment
+	plan   analysis.Flows
+	live   Live
+}
+
+// Explain answers for the longest prefix that covers a query and has routes or traffic.
+func (f Facts) Explain(query netip.Prefix) *Explanation {
+	q := &inquiry{Facts: f, Explanation: &Explanation{Version: status.Version, Query: query, Exits: []Exit{}, Flows: []Flow{}}}
+	q.locate()
+	if f.Live != nil {
+		q.live = f.Live(q.Prefix)
+	}
+	if r := q.live.Announced; r != nil {
+		q.Route = &Route{NextHop: r.NextHop, LocalPref: r.LocalPref, ASPath: slices.AppendSeq([]uint32{}, r.Real.ASPath())}
+		for _, t := range r.Tags {
+			q.Route.Tags = append(q.Route.Tags, t.String())
+		}
+	}
+	if move := q.live.LastMove; move != nil {
+		q.LastMove = &Move{*move, move.Why()}
+	}
+	for _, p := range q.plan.Placements {
+		q.Egress, q.EgressRouter = cmp.Or(q.Egress, p.Egress), cmp.Or(q.EgressRouter, p.EgressRouter)
+	}
+	q.Ways, q.PlainWays = q.plan.Ways(), []analysis.Way{}
+	if f.Analysis != nil {
+		q.PlainWays = f.Analysis.PlainFlows(q.Prefix).Ways()
+	}
+	q.addFlows(q.addExits())
+	q.addInside()
+	q.State, q.Summary = q.verdict()
+	return q.Explanation
+}
+
+func (q *inquiry) locate() {
+	learnt := problem.Longest(q.Selector, q.Table, q.Query, &q.routes)
+	if q.Prefix = learnt; learnt.Bits() <= 0 {
+		q.Prefix = q.Query
+	}
+	// The plan may still hold a prefix that has just been withdrawn, or traffic that has no route.
+	for p := q.Query; q.Analysis != nil && p.IsValid() && p.Bits() >= learnt.Bits(); p = rib.Parent(p) {
+		if flows, ok := q.Analysis.Flows(p); ok {
+			q.Prefix, q.plan = p, flows
+			break
+		}
+	}
+	if learnt.Bits() > 0 && learnt != q.Prefix {
+		q.routes = exits.Assessment{}
+	}
+}
+
+func (q *inquiry) addInside() {
+	const most = 20
+	if q.Analysis == nil || q.Query.IsSingleIP() || q.Prefix == q.Query && len(q.Flows) > 0 {
+		return
+	}
+	for _, row := range q.Analysis.Prefixes() {
+		if row.Prefix.Bits() > q.Query.Bits() && q.Query.Contains(row.Prefix.Addr()) && len(q.Inside) < most {
+			q.Inside = append(q.Inside, row)
+		}
+	}
+}
+
+func (q *inquiry) verdict() (State, string) {
+	var edges []string // plain BGP, as a plan, has several
+	for _, p := range q.plan.Placements {
+		edges = append(edges, p.Egress)
+	}
+	way := fmt.Sprintf("The plan sends %s out by %s", rate.Format(q.placed()), strings.Join(edges, " and "))
+	if q.Egress == "" {
+		way = fmt.Sprintf("The plan sends %s to router %s", rate.Format(q.placed()), q.EgressRouter)
+	}
+	if rest := q.Rate - q.placed(); rest > 0 {
+		way += ", and leaves " + rate.Format(rest) + " unplaced"
+	}
+	switch planned := len(q.plan.Placements) > 0; {
+	case planned && q.Route != nil:
+		return Steered, way + ". Its steered route is announced."
+	case q.Route != nil:
+		return Steered, "The latest plan does not steer it, and its steered route is about to be withdrawn."
+	case planned && q.Live == nil:
+		return Planned, way + "."
+	case planned:
+		return Planned, way + ". But plain BGP routes it now: " +
+			cmp.Or(q.live.Withheld, q.routes.Unsteered, "its steered route is withdrawn until the next plan") + "."
+	case !q.routes.Learnt:
+		return NoRoute, "No learnt route covers it."
+	case q.routes.Unsteered != "":
+		return Unsteered, "It is left to plain BGP: " + q.routes.Unsteered + "."
+	case q.Analysis == nil:
+		return Unsteered, "It is left to plain BGP: there is no plan yet."
+	case len(q.plan.Unplaced) > 0:
+		return Unsteered, "Its " + rate.Format(q.Rate) + " is left to plain BGP: " + q.plan.Unplaced[0].Reason + "."
+	}
+	return Unsteered, "It is left to plain BGP: it has no traffic."
+}
+
+func (q *inquiry) placed() (sum int64) {
+	for _, way := range q.Ways {
+		sum += way.Rate
+	}
+	return sum
+}

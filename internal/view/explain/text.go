@@ -1,0 +1,86 @@
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/view/terminal"
+)
+
+// Print writes the explanation for a person.
+func (e *Explanation) Print(w io.Writer) error {
+	var out terminal.Output
+	query := e.Query.String()
+	if e.Query.IsSingleIP() {
+		query = e.Query.Addr().String()
+	}
+	if e.Prefix == e.Query {
+		out.Line("Prefix", "%s", e.Prefix)
+	} else {
+		out.Line("Prefix", "%s, the longest that covers %s", e.Prefix, query)
+	}
+	out.Line("State", "%s", e.State)
+	out.Line("", "%s", e.Summary)
+	if r := e.Route; r != nil {
+		out.Line("Route", "next hop %s, LOCAL_PREF %d, AS path %s", r.NextHop, r.LocalPref, cmp.Or(asPath(r.ASPath), "empty"))
+		out.Line("", "%s", strings.Join(r.Tags, " "))
+	}
+	if m := e.LastMove; m != nil {
+		what := m.Describe()
+		if m.Cause != "" {
+			what += ": " + m.Why
+		}
+		out.Line("Last move", "%s, %s", m.At.Local().Format(time.RFC3339), what)
+		out.Line("", "after: %s", m.Event)
+	}
+	e.printExits(&out)
+	e.printFlows(&out)
+	var rows [][]string
+	for _, way := range e.PlainWays {
+		rows = append(rows, []string{way.Ingress, way.Egress, rate.Format(way.Rate), strings.Join(way.Path, " > ")})
+	}
+	out.Table("Under plain BGP", []string{"ENTRANCE", "EXIT", "RATE", "PATH"}, rows)
+	rows = nil
+	for _, p := range e.Inside {
+		rows = append(rows, []string{p.Prefix.String(), rate.Format(p.Rate), p.Egress})
+	}
+	out.Table("Heaviest prefixes inside "+e.Query.String(), []string{"PREFIX", "RATE", "EXIT"}, rows)
+	return out.Print(w)
+}
+
+func asPath(path []uint32) string { return strings.Trim(fmt.Sprint(path), "[]") }
+
+func (e *Explanation) printExits(out *terminal.Output) {
+	var rows [][]string
+	for _, x := range e.Exits {
+		cost := ""
+		if x.Placed > 0 {
+			cost = strings.TrimSuffix(strconv.FormatFloat(float64(x.Cost)/float64(x.Placed), 'f', 1, 64), ".0")
+		}
+		rows = append(rows, []string{cmp.Or(x.Edge, "router "+x.Router), x.Neighbor, asPath(x.ASPath), cost, x.Verdict})
+	}
+	out.Table("Exits", []string{"EXIT", "NEIGHBOR", "AS PATH", "MEAN COST", "VERDICT"}, rows)
+}
+
+func (e *Explanation) printFlows(out *terminal.Output) {
+	var rows [][]string
+	for _, f := range e.Flows {
+		var meds []string
+		for _, m := range f.MEDs {
+			meds = append(meds, fmt.Sprintf("%d at %s", m.MED, m.Edge))
+		}
+		path := strings.Join(f.Path, " > ")
+		if f.Unplaced != "" {
+			path = "unplaced: " + f.Unplaced
+		}
+		rows = append(rows, []string{
+			cmp.Or(f.Neighbor, "router "+f.Router), rate.Format(f.Rate), f.Ingress, path, f.LSP, strings.Join(meds, ", "), f.Note,
+		})
+	}
+	out.Table("Flows", []string{"FROM", "RATE", "ENTRANCE", "PATH", "LSP", "MED", "NOTE"}, rows)
+}

@@ -1,0 +1,173 @@
+// Package metrics turns the daemon's status into Prometheus metrics. No label names a prefix.
+package metrics
+
+import (
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/view/analysis"
+	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/internal/view/utilization"
+)
+
+// Source is what is read at each scrape.
+type Source interface {
+	Healthy() error
+	Status() *status.Status
+	Network() *analysis.Network
+}
+
+// Handler serves the metrics of a source, and those of the process.
+func Handler(source Source) http.Handler {
+	process := prometheus.NewRegistry()
+	process.MustRegister(collectors.NewGoCollector(), collectors.NewBuildInfoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s := &scrape{descs: map[string]*prometheus.Desc{}}
+		s.gauge("healthy", "1 unless the guard, the planner or the BGP speaker is stuck.", truth(source.Healthy() == nil))
+		s.status(source.Status())
+		for _, u := range source.Network().Loads().All() {
+			s.usage(u)
+		}
+		now := prometheus.NewRegistry()
+		now.MustRegister(s)
+		promhttp.HandlerFor(prometheus.Gatherers{process, now}, promhttp.HandlerOpts{}).ServeHTTP(w, r)
+	})
+}
+
+// scrape holds the samples of one moment.
+type scrape struct {
+	descs   map[string]*prometheus.Desc
+	samples []prometheus.Metric
+}
+
+// Describe names nothing: which metrics there are depends on the moment.
+func (*scrape) Describe(chan<- *prometheus.Desc) {}
+
+func (s *scrape) Collect(out chan<- prometheus.Metric) {
+	for _, sample := range s.samples {
+		out <- sample
+	}
+}
+
+// add takes labels as a name, a value, a name, a value.
+func (s *scrape) add(kind prometheus.ValueType, name, help string, value float64, labels []string) {
+	var names, values []string
+	for i := 0; i < len(labels); i += 2 {
+		names, values = append(names, labels[i]), append(values, labels[i+1])
+	}
+	if s.descs[name] == nil {
+		s.descs[name] = prometheus.NewDesc("mppfd_"+name, help, names, nil)
+	}
+	sample, err := prometheus.NewConstMetric(s.descs[name], kind, value, values...)
+	if err != nil {
+		sample = prometheus.NewInvalidMetric(s.descs[name], err)
+	}
+	s.samples = append(s.samples, sample)
+}
+
+func (s *scrape) gauge(name, help string, value float64, labels ...string) {
+	s.add(prometheus.GaugeValue, name, help, value, labels)
+}
+
+func (s *scrape) counter(name, help string, value int, labels ...string) {
+	s.add(prometheus.CounterValue, name+"_total", help, float64(value), labels)
+}
+
+func (s *scrape) timestamp(name, help string, t time.Time, labels ...string) {
+	if !t.IsZero() {
+		s.gauge(name+"_timestamp_seconds", help, float64(t.UnixMilli())/1000, labels...)
+	}
+}
+
+func truth(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func (s *scrape) status(now *status.Status) {
+	s.gauge("warnings", "How many things need attention, as mppfd status lists them.", float64(len(now.Warnings)))
+	for _, mode := range []config.Mode{config.Steer, config.Observe} {
+		s.gauge("mode", "1 for the mode in effect.", truth(now.Mode == mode), "mode", string(mode))
+	}
+	for _, role := range []status.Role{status.Primary, status.Mirroring, status.Acting} {
+		s.gauge("role", "1 for this instance's part in a pair.", truth(now.Role == role), "role", string(role))
+	}
+	s.gauge("steered_routes", "Steered routes that are announced now.", float64(now.Steered))
+	s.gauge("ignored_routes", "Routers' routes whose next hop is on no configured session or subnet.", float64(now.IgnoredRoutes))
+	s.gauge("traffic_flows", "Flows in the traffic estimates.", float64(now.Traffic.Flows))
+	s.timestamp("traffic", "When the traffic file in force was written.", now.Traffic.UpdatedAt)
+
+	s.counter("reloads", "Reloads that have finished.", now.Reload.Count)
+	s.gauge("last_reload_successful", "0 if the last reload was refused.", truth(now.Reload.Error == ""))
+	s.gauge("keys_needing_restart", "Changed keys that keep their old values until a restart.", float64(len(now.Reload.NeedRestart)))
+	s.timestamp("last_reload", "When the last reload finished.", now.Reload.At)
+
+	s.counter("plan_changes", "Plans that differed from the one before.", now.Changes.Plans)
+	for cause, n := range now.Changes.Moves {
+		s.counter("prefix_moves", "Prefixes that changed their exit, an entrance or a path.", n, "cause", string(cause))
+	}
+	for _, session := range now.Sessions {
+		s.session(session)
+	}
+	s.feeds(now)
+	if now.Plan != nil {
+		s.plan(now.Plan)
+	}
+}
+
+func (s *scrape) session(session status.Session) {
+	kind, labels := "router", []string{"router", session.Router}
+	if session.Router == "" {
+		kind, labels = "neighbor", []string{"neighbor", session.Neighbor, "edge", session.Edge, "id", strconv.FormatUint(uint64(session.ID), 10)}
+	}
+	if session.State != status.Unknown {
+		s.gauge(kind+"_session_up", "1 if the session is up, 0 if it is down; absent if that is not known.", truth(session.State != status.Down), labels...)
+	}
+	s.gauge(kind+"_session_drained", "1 if the session's edge or router is drained.", truth(session.Drained), labels...)
+	s.gauge(kind+"_session_routes", "Routes learnt on the session.", float64(session.Routes), labels...)
+}
+
+func (s *scrape) plan(p *status.PlanSummary) {
+	s.timestamp("plan", "When the latest plan was made.", p.MadeAt)
+	s.gauge("plan_duration_seconds", "How long the latest plan took to make.", p.Seconds)
+	s.gauge("plan_enforced", "0 while the plan is only shown, and plain BGP routes the traffic.", truth(p.Enforced))
+	s.gauge("plan_prefixes", "Prefixes that the plan steers.", float64(p.Prefixes))
+	s.gauge("plan_lsps", "LSPs that the plan needs.", float64(p.LSPs))
+	s.gauge("plan_deferred_moves", "Moves for gain that wait for a later plan.", float64(p.Deferred))
+	s.gauge("offered_bps", "All traffic, in bit/s.", float64(p.Offered))
+	s.gauge("placed_bps", "The traffic that the plan places, in bit/s.", float64(p.Placed))
+	for _, u := range p.Unplaced {
+		s.gauge("unplaced_bps", "The traffic that the plan does not place, in bit/s; by_rule if it is meant to be left to plain BGP.",
+			float64(u.Rate), "reason", u.Reason, "by_rule", strconv.FormatBool(u.ByRule))
+	}
+	s.gauge("placed_cost", "Rate times path cost, summed over the placed traffic.", float64(p.Cost))
+	if p.Complete {
+		s.gauge("placed_cost_lower_bound", "No plan that places all traffic costs less; absent while traffic does not fit.", float64(p.LowerBound))
+	}
+	if p.Load != nil {
+		s.routing("plan", p.Load.Cost, p.Load.Planned)
+		s.routing("bgp", p.BGPCost, p.Load.Plain)
+	}
+}
+
+func (s *scrape) routing(name string, cost int64, strain utilization.Strain) {
+	s.gauge("cost", "Rate times path cost, summed over all traffic, under the plan or plain BGP.", float64(cost), "routing", name)
+	s.gauge("overloaded", "Directions of edges and links above their capacity, under the plan or plain BGP.", float64(strain.Overloaded), "routing", name)
+}
+
+func (s *scrape) usage(u utilization.Usage) {
+	kind := string(u.Kind)
+	labels := []string{kind, u.Name, "direction", u.Direction}
+	s.gauge(kind+"_capacity_bps", "Capacity in one direction, in bit/s.", float64(u.Capacity), labels...)
+	s.gauge(kind+"_load_bps", "Estimated load under the plan, unplaced traffic included, in bit/s.", float64(u.Load), labels...)
+	s.gauge(kind+"_bgp_load_bps", "Estimated load under plain BGP, in bit/s.", float64(u.Plain), labels...)
+}

@@ -1,0 +1,167 @@
+// Package status describes a running daemon, for its HTTP API and for the commands that ask it.
+package status
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/bmp"
+	"github.com/mppfd/mppfd/internal/view/utilization"
+	"github.com/mppfd/mppfd/lsp"
+	"github.com/mppfd/mppfd/optimizer"
+)
+
+// Version is the version of the JSON forms in this package.
+const Version = 1
+
+// Status is the daemon's state at one moment.
+type Status struct {
+	Version int `json:"version"`
+	// Mode is the one in effect: a standby's follows its primary's.
+	Mode      config.Mode `json:"mode"`
+	Role      Role        `json:"role"`
+	StartedAt time.Time   `json:"started_at"`
+	// At is the daemon's clock, from which to tell the age of the other times.
+	At time.Time `json:"at"`
+	// Steered counts the steered routes that are announced now.
+	Steered int `json:"steered_routes"`
+	// IgnoredRoutes counts routers' routes whose next hop is on no configured session or subnet.
+	IgnoredRoutes int       `json:"ignored_routes"`
+	Sessions      []Session `json:"sessions"`
+	Traffic       Traffic   `json:"traffic"`
+	// BMP is nil without bmp.listen.
+	BMP *bmp.Status `json:"bmp,omitempty"`
+	// Plan is nil until the first plan is made.
+	Plan    *PlanSummary `json:"plan"`
+	Changes Tally        `json:"changes"`
+	Reload  Reload       `json:"reload"`
+	// Warnings say, in plain words, what needs attention.
+	Warnings []string `json:"warnings"`
+}
+
+// Role is an instance's part in a pair.
+type Role string
+
+// The roles.
+const (
+	Primary Role = "primary"
+	// Mirroring is a standby that follows its primary.
+	Mirroring Role = "standby"
+	// Acting is a standby that plans, because its primary is unreachable.
+	Acting Role = "acting"
+)
+
+// Session is an iBGP session to a router, or an eBGP session with a neighbor.
+type Session struct {
+	Router   string         `json:"router,omitempty"`
+	Neighbor string         `json:"neighbor,omitempty"`
+	ID       uint32         `json:"id,omitempty"`
+	Edge     string         `json:"edge,omitempty"`
+	Speaker  config.Speaker `json:"speaker,omitempty"`
+	Address  netip.Addr     `json:"address"`
+	State    State          `json:"state"`
+	Routes   int            `json:"routes"`
+	// Drained says that its edge or router is out of service, so that it may well be down.
+	Drained bool `json:"drained,omitempty"`
+}
+
+// State is what mppfd knows of a session.
+type State string
+
+// The states. A session that a router holds is known only by its routes.
+const (
+	Up      State = "up"
+	Loading State = "loading"
+	Down    State = "down"
+	Unknown State = "unknown"
+)
+
+// Traffic describes the estimates in force.
+type Traffic struct {
+	Flows int `json:"flows"`
+	// UpdatedAt is when they were written, or zero if there is no file.
+	UpdatedAt time.Time `json:"updated_at,omitzero"`
+	// Live is nil without traffic.collector.listen.
+	Live *LiveTraffic `json:"live,omitempty"`
+}
+
+// PlanSummary gives the totals of the latest plan.
+type PlanSummary struct {
+	Algorithm optimizer.Algorithm `json:"algorithm"`
+	MadeAt    time.Time           `json:"made_at"`
+	Seconds   float64             `json:"seconds"`
+	// Enforced is false while the plan is only shown, and plain BGP routes the traffic.
+	Enforced bool `json:"enforced"`
+	Prefixes int  `json:"prefixes"`
+	LSPs     int  `json:"lsps"`
+	// Deferred counts the moves for gain that wait for a later plan.
+	Deferred int        `json:"deferred_moves"`
+	Offered  int64      `json:"offered_bps"`
+	Placed   int64      `json:"placed_bps"`
+	Unplaced []Unplaced `json:"unplaced"`
+	// Cost is that of the placed traffic. It compares with LowerBound only if Complete.
+	Cost       int64 `json:"cost"`
+	LowerBound int64 `json:"lower_bound"`
+	Complete   bool  `json:"complete"`
+	// BGPCost is that of all traffic under plain BGP. It compares with Load.Cost.
+	BGPCost int64 `json:"bgp_cost"`
+	// TimedOut says that optimizer.time_limit cut the search for a cheaper plan short.
+	TimedOut bool `json:"timed_out"`
+	// Upgrades lists where more capacity would help most, best first.
+	Upgrades []optimizer.Upgrade `json:"upgrades"`
+	// Load is nil on a standby that mirrors its primary.
+	Load *Load `json:"load"`
+}
+
+// Unplaced is the traffic that is not steered for one reason.
+type Unplaced struct {
+	Reason string `json:"reason"`
+	// ByRule marks prefixes that are meant to be left to plain BGP.
+	ByRule bool  `json:"by_rule"`
+	Flows  int   `json:"flows"`
+	Rate   int64 `json:"rate_bps"`
+}
+
+// Load sums up all traffic, placed or not.
+type Load struct {
+	Cost    int64               `json:"cost"`
+	Planned utilization.Strain  `json:"plan"`
+	Plain   utilization.Strain  `json:"bgp"`
+	Edges   []utilization.Usage `json:"fullest_edges"`
+	Links   []utilization.Usage `json:"fullest_links"`
+}
+
+// Reload is the result of the last SIGHUP.
+type Reload struct {
+	// Count is how many have finished.
+	Count int       `json:"count"`
+	At    time.Time `json:"at,omitzero"`
+	// Error is empty if all was applied, but for the keys in NeedRestart.
+	Error       string   `json:"error,omitempty"`
+	NeedRestart []string `json:"need_restart,omitempty"`
+}
+
+// Planned is a plan in force with what it was made from. It does not change.
+type Planned struct {
+	Config *config.Config
+	// Problem is nil on a standby that mirrors its primary's plan.
+	Problem *optimizer.Problem
+	Plan    *optimizer.Plan
+	LSPs    *lsp.Set
+	At      time.Time
+	Took    time.Duration
+	// HeldBack marks a plan made while a router lacked its session, and so never announced.
+	HeldBack bool
+	// Enforced marks a plan that was handed to the guard, its LSPs being loaded.
+	Enforced bool
+}
+
+// Mirror is all that a standby takes from its primary.
+type Mirror struct {
+	Version int         `json:"version"`
+	Mode    config.Mode `json:"mode"`
+	// Plan and LSPs are nil while the primary has no plan to follow.
+	Plan *optimizer.Plan `json:"plan"`
+	LSPs *lsp.Set        `json:"lsps"`
+}

@@ -1,0 +1,165 @@
+// Package utilization says how full each edge and link is, under a plan and under plain BGP.
+package utilization
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/view/terminal"
+	"github.com/mppfd/mppfd/optimizer"
+)
+
+// Kind tells an edge from a link.
+type Kind string
+
+// The kinds.
+const (
+	Edge Kind = "edge"
+	Link Kind = "link"
+)
+
+// Usage is one direction of an edge or a link.
+type Usage struct {
+	Kind Kind   `json:"kind"`
+	Name string `json:"name"`
+	// Direction is "in" or "out" for an edge, and "A to B" for a link.
+	Direction string `json:"direction"`
+	Capacity  int64  `json:"capacity_bps"`
+	// Load is all traffic under the plan, and Unplaced the part of it that is not steered.
+	Load     int64 `json:"load_bps"`
+	Unplaced int64 `json:"unplaced_bps"`
+	// Plain is the load under plain BGP.
+	Plain int64 `json:"bgp_load_bps"`
+}
+
+// Loads is the traffic on every edge and link, each in both directions.
+type Loads struct {
+	Edges, Links []Usage
+	// Cost is that of all traffic, placed or not, and PlainCost that under plain BGP.
+	Cost, PlainCost int64
+}
+
+// All lists the edges, then the links.
+func (l *Loads) All() []Usage { return slices.Concat(l.Edges, l.Links) }
+
+// Measure works out the loads under a plan and under plain BGP.
+func Measure(p *optimizer.Problem, plan *optimizer.Plan) (*Loads, error) {
+	load, err := optimizer.Loads(p, plan)
+	if err != nil {
+		return nil, err
+	}
+	plain, err := optimizer.Loads(p, nil)
+	if err != nil {
+		return nil, err
+	}
+	return &Loads{Edges: edges(p, load, plain), Links: links(p, load, plain), Cost: load.Cost, PlainCost: plain.Cost}, nil
+}
+
+// edges lists each edge inward, then outward.
+func edges(p *optimizer.Problem, load, plain *optimizer.Load) []Usage {
+	all := make([]Usage, 0, 2*len(p.Edges))
+	for i, e := range p.Edges {
+		l, b := load.Edges[i], plain.Edges[i]
+		all = append(all,
+			Usage{Edge, e.Name, "in", e.IngressCapacity, l.In.Total(), l.In.Unplaced, b.In.Total()},
+			Usage{Edge, e.Name, "out", e.EgressCapacity, l.Out.Total(), l.Out.Unplaced, b.Out.Total()})
+	}
+	return all
+}
+
+// links lists each link from A to B, then back.
+func links(p *optimizer.Problem, load, plain *optimizer.Load) []Usage {
+	all := make([]Usage, 0, 2*len(p.Links))
+	for i, link := range p.Links {
+		l, b, from, to := load.Links[i], plain.Links[i], p.Routers[link.A].Name, p.Routers[link.B].Name
+		all = append(all,
+			Usage{Link, link.Name, from + " to " + to, link.Capacity, l.AB.Total(), l.AB.Unplaced, b.AB.Total()},
+			Usage{Link, link.Name, to + " to " + from, link.Capacity, l.BA.Total(), l.BA.Unplaced, b.BA.Total()})
+	}
+	return all
+}
+
+func (u Usage) String() string { return fmt.Sprintf("%s %s (%s)", u.Kind, u.Name, u.Direction) }
+
+// Share is the load's share of the capacity.
+func (u Usage) Share() float64 {
+	switch {
+	case u.Load == 0:
+		return 0
+	case u.Capacity == 0:
+		return math.Inf(1)
+	}
+	return float64(u.Load) / float64(u.Capacity)
+}
+
+// Unsteered returns the usage under plain BGP.
+func (u Usage) Unsteered() Usage {
+	u.Load, u.Unplaced = u.Plain, u.Plain
+	return u
+}
+
+// Unsteered returns a whole list under plain BGP.
+func Unsteered(all []Usage) []Usage {
+	plain := make([]Usage, len(all))
+	for i, u := range all {
+		plain[i] = u.Unsteered()
+	}
+	return plain
+}
+
+// Fullest returns up to n that carry traffic, fullest first.
+func Fullest(all []Usage, n int) []Usage {
+	all = slices.DeleteFunc(append([]Usage{}, all...), func(u Usage) bool { return u.Load == 0 })
+	slices.SortStableFunc(all, func(a, b Usage) int { return cmp.Compare(b.Share(), a.Share()) })
+	return all[:min(n, len(all))]
+}
+
+// Strain sums up a whole network.
+type Strain struct {
+	// Overloaded counts the directions that carry more than their capacity, and Excess adds that up.
+	Overloaded int   `json:"overloaded"`
+	Excess     int64 `json:"excess_bps"`
+	// Fullest is zero if nothing carries traffic.
+	Fullest Usage `json:"fullest,omitzero"`
+}
+
+// Sum returns the strain of a network.
+func Sum(all []Usage) (s Strain) {
+	for _, u := range all {
+		if u.Load > u.Capacity {
+			s.Overloaded++
+			s.Excess += u.Load - u.Capacity
+		}
+		if u.Share() > s.Fullest.Share() {
+			s.Fullest = u
+		}
+	}
+	return s
+}
+
+func (s Strain) String() string {
+	overloaded := "nothing"
+	if s.Overloaded > 0 {
+		overloaded = terminal.Count(s.Overloaded, "edge or link", "edges or links")
+	}
+	return fmt.Sprintf("%s overloaded, the fullest at %s", overloaded, terminal.Percent(s.Fullest.Share()))
+}
+
+// Table adds a list of edges, or of links, to the output.
+func Table(out *terminal.Output, title, kind string, list []Usage) {
+	var rows [][]string
+	for _, u := range list {
+		unplaced := ""
+		if u.Unplaced > 0 {
+			unplaced = rate.Format(u.Unplaced)
+		}
+		rows = append(rows, []string{
+			u.Name, u.Direction, rate.Format(u.Load), unplaced, rate.Format(u.Capacity),
+			terminal.Percent(u.Share()), terminal.Percent(u.Unsteered().Share()),
+		})
+	}
+	out.Table(title, []string{kind, "DIRECTION", "LOAD", "OF IT UNPLACED", "CAPACITY", "USE", "PLAIN BGP"}, rows)
+}
