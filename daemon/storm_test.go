@@ -50,6 +50,12 @@ type announcement struct {
 	ended    time.Time
 }
 
+// isFor reports whether a neighbor on one of mppfd's own sessions, which are IPv4, must be sent the route.
+func (a *announcement) isFor(n *config.Neighbor) bool {
+	return a.prefix.Addr().Is4() && (n.Role == config.Customer || a.neighbor.Role == config.Customer) &&
+		!slices.Contains(a.ASPath, n.ASN) && !slices.Contains(a.Communities, testbed.NoExport)
+}
+
 type storm struct {
 	*testbed.Bed
 	t        *testing.T
@@ -329,8 +335,9 @@ func (s *storm) differenceIn(p optimizer.Placement) error {
 				return fmt.Errorf("%s holds the entrances %v", router.Name, r.Tags)
 			}
 			if session.Speaker == config.SpeakerMppfd {
-				if got := s.Session(session.ID).Route(p.Prefix.String()); got != nil && (!got.HasMED || (got.MED == 0) != planned) {
-					return fmt.Errorf("session %d holds %+v", session.ID, got)
+				got := s.Session(session.ID).Route(p.Prefix.String())
+				if (got != nil) != exit.isFor(n) || got != nil && (!got.HasMED || (got.MED == 0) != planned || !slices.Equal(got.ASPath[1:], exit.ASPath)) {
+					return fmt.Errorf("session %d holds %+v, and the exit is %+v", session.ID, got, exit.route)
 				}
 			}
 		}

@@ -1,16 +1,14 @@
 package optimizer_test
 
 import (
-	"flag"
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/mppfd/mppfd/internal/testing/synth"
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 	"github.com/mppfd/mppfd/optimizer"
 )
-
-var unseenSeeds = flag.Uint64("unseen", 1, "how many networks of each kind TestRefinedOnOtherNetworks plans")
 
 func rocketfuel(t testing.TB, as string) synth.Backbone {
 	t.Helper()
@@ -62,28 +60,59 @@ func unseen(t testing.TB, seed uint64) (all []instance) {
 	return all
 }
 
+// gaps are how far plans are from their own bounds, in percent.
+type gaps struct {
+	// dearer is for the networks in which all fits, and placed for the others.
+	dearer, placed []float64
+}
+
+func (g *gaps) add(t *testing.T, in instance) {
+	plan := solve(t, in.Problem, optimizer.Options{})
+	if mppf := solve(t, in.Problem, using(optimizer.MPPF)); plan.Placed < mppf.Placed || plan.Placed == mppf.Placed && plan.Cost > mppf.Cost {
+		t.Errorf("%s: it places %d at %d, and mppf %d at %d", in.name, plan.Placed, plan.Cost, mppf.Placed, mppf.Cost)
+	}
+	if plan.PlacedAtMost < plan.Offered {
+		g.placed = append(g.placed, 100*float64(plan.Placed)/float64(plan.PlacedAtMost))
+		return
+	}
+	if g.dearer = append(g.dearer, 100*(float64(plan.Cost)/float64(plan.LowerBound)-1)); plan.Placed < plan.Offered {
+		t.Errorf("%s: %.4f%% is unplaced, and may fit", in.name, 100-100*placedShare(plan))
+	}
+}
+
+func (g *gaps) want(t *testing.T, mostDearer, leastPlaced float64) {
+	t.Helper()
+	mean, worst, least := mean(g.dearer), slices.Max(g.dearer), slices.Min(g.placed)
+	t.Logf("%d fit: cost %+.2f%% on average, %+.2f%% at worst; %d do not: at least %.2f%% placed", len(g.dearer), mean, worst, len(g.placed), least)
+	if mean > 0.4 || worst > mostDearer || least < leastPlaced {
+		t.Errorf("want 0.4%%, %g%% and %g%%", mostDearer, leastPlaced)
+	}
+}
+
+func mean(values []float64) (sum float64) {
+	for _, v := range values {
+		sum += v
+	}
+	return sum / float64(len(values))
+}
+
 // No solver has bounded these, so the plan's own bounds judge it. They are looser than a solver's.
+// The first seed meets the aims, and all ten are held to the figures in docs/planning-benchmarks.md.
 func TestRefinedOnOtherNetworks(t *testing.T) {
-	var sum, worst, fitting, overloaded float64
-	least := 100.0
-	for seed := range *unseenSeeds {
+	const aimDearer, aimPlaced = 1.5, 99.5
+	var g gaps
+	for seed := range uint64(10) {
 		for _, in := range unseen(t, seed) {
-			plan := solve(t, in.Problem, optimizer.Options{})
-			if plan.PlacedAtMost < plan.Offered {
-				share := 100 * float64(plan.Placed) / float64(plan.PlacedAtMost)
-				t.Logf("%-22s places %.2f%% of the most possible, which is %.2f%%", in.name, share, 100*float64(plan.PlacedAtMost)/float64(plan.Offered))
-				least, overloaded = min(least, share), overloaded+1
-				continue
-			}
-			gap := 100 * (float64(plan.Cost)/float64(plan.LowerBound) - 1)
-			if t.Logf("%-22s cost %+.2f%%", in.name, gap); plan.Placed < plan.Offered {
-				t.Errorf("%s: %.4f%% is unplaced, and may fit", in.name, 100-100*placedShare(plan))
-			}
-			sum, worst, fitting = sum+gap, max(worst, gap), fitting+1
+			g.add(t, in)
+		}
+		if seed == 0 {
+			g.want(t, aimDearer, aimPlaced)
 		}
 	}
-	t.Logf("%.0f fit: cost %+.2f%% on average, %+.2f%% at worst; %.0f do not: at least %.2f%% placed", fitting, sum/fitting, worst, overloaded, least)
-	if sum/fitting > 0.4 || worst > 1.5 || least < 99.5 {
-		t.Error("want 0.4%, 1.5% and 99.5%")
+	g.want(t, 1.82, 99.13)
+	dear := slices.DeleteFunc(g.dearer, func(gap float64) bool { return gap < aimDearer })
+	short := slices.DeleteFunc(g.placed, func(share float64) bool { return share >= aimPlaced })
+	if len(dear) > 2 || len(short) > 7 {
+		t.Errorf("these miss the aims: %.2f and %.2f; want at most 2 and 7", dear, short)
 	}
 }
