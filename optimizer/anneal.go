@@ -7,22 +7,22 @@ import (
 	"slices"
 )
 
-// annealer improves a state by small shake-ups. It keeps the result of each if that is better or,
+// annealer improves a state by small reroutes. It keeps the result of each if that is better or,
 // by a chance that falls over time, not much worse.
 type annealer struct {
-	shaker
+	rerouter
 	pricer *pricer
 	// metrics are the prices, each with noise of its own.
 	metrics []*metric
-	// temperature is the loss that a shake-up of a flow of the mean size may well keep.
+	// temperature is the loss that a reroute of a flow of the mean size may well keep.
 	temperature, meanSize float64
 	// guidance is the share of the prices that counts as cost. It favors plans that leave scarce
-	// room free for a later shake-up to use.
+	// room free for a later reroute to use.
 	guidance float64
 
 	// The best plan so far. It differs from the state only in the prefixes that have strayed.
 	best       score
-	bestSeats  []seat
+	bestWays   []way
 	bestExits  []*exit
 	strayed    []int
 	hasStrayed []bool
@@ -46,14 +46,14 @@ const (
 
 func newAnnealer(s *state, p *pricer, seed uint64) *annealer {
 	a := &annealer{
-		shaker: shaker{state: s, rng: rand.New(rand.NewPCG(seed, 1)), tenants: make([][]int32, len(s.room))},
-		pricer: p, meanSize: max(1, float64(s.offered)/float64(len(s.flows))),
-		best: s.score, bestSeats: slices.Clone(s.seats), bestExits: slices.Clone(s.exitOf), hasStrayed: make([]bool, len(s.prefixes)),
+		rerouter: rerouter{state: s, rng: rand.New(rand.NewPCG(seed, 1)), users: make([][]int32, len(s.room))},
+		pricer:   p, meanSize: max(1, float64(s.offered)/float64(len(s.flows))),
+		best: s.score, bestWays: slices.Clone(s.ways), bestExits: slices.Clone(s.exitOf), hasStrayed: make([]bool, len(s.prefixes)),
 	}
 	for range noisyMetrics {
 		a.metrics = append(a.metrics, a.noisyMetric())
 	}
-	a.listTenants()
+	a.listUsers()
 	return a
 }
 
@@ -77,25 +77,25 @@ func (a *annealer) run(ctx context.Context, effort int) {
 		a.ceiling = a.penalty * ceilingMargin
 		if round%renewEvery == 0 {
 			a.metrics[a.rng.IntN(len(a.metrics))] = a.noisyMetric()
-			a.effort += a.arcs() * len(a.terminals) / 2
+			a.effort += len(a.Arcs) * len(a.terminals) / 2
 		}
 		for a.effort-start < (round+1)*(effort/annealRounds) {
 			a.step()
 		}
 		if a.enlisted > len(a.flows) {
-			a.listTenants()
+			a.listUsers()
 		}
 	}
 	for _, k := range a.strayed {
-		a.put(k, place{a.bestExits[k], a.bestSeats[a.prefixes[k].first:a.prefixes[k].end]})
+		a.put(k, place{a.bestExits[k], a.bestWays[a.prefixes[k].first:a.prefixes[k].end]})
 	}
 }
 
 func (a *annealer) step() {
 	a.metric = a.metrics[a.rng.IntN(len(a.metrics))]
 	before := a.score
-	size, shaken := a.shake()
-	if !shaken {
+	size, rerouted := a.reroute()
+	if !rerouted {
 		return
 	}
 	loss := float64(a.cost-before.cost) + a.penalty*float64(before.placed-a.placed) + a.guidance*a.pricedChange()
@@ -112,25 +112,25 @@ func (a *annealer) step() {
 	if a.beats(a.best) {
 		for _, k := range a.strayed {
 			a.hasStrayed[k], a.bestExits[k] = false, a.exitOf[k]
-			copy(a.bestSeats[a.prefixes[k].first:], a.seatsOf(k))
+			copy(a.bestWays[a.prefixes[k].first:], a.waysOf(k))
 		}
 		a.best, a.strayed = a.score, a.strayed[:0]
 	}
 }
 
-// pricedChange returns how much more the last shake-up's flows pay in prices than before.
+// pricedChange returns how much more the last reroute's flows pay in prices than before.
 func (a *annealer) pricedChange() (change float64) {
 	prices := a.pricer.prices
-	price := func(at seat, x *exit) float64 {
+	price := func(at way, x *exit) float64 {
 		if at.path == nil {
 			return 0
 		}
 		return prices[at.ingress] + at.path.sum(prices) + prices[x.resource]
 	}
 	for n, k := range a.touched {
-		for j, at := range a.seatsOf(k) {
-			if was := &a.was[n]; at != was.seats[j] || a.exitOf[k] != was.exit {
-				change += float64(a.flows[a.prefixes[k].first+j].rate) * (price(at, a.exitOf[k]) - price(was.seats[j], was.exit))
+		for j, at := range a.waysOf(k) {
+			if was := &a.was[n]; at != was.ways[j] || a.exitOf[k] != was.exit {
+				change += float64(a.flows[a.prefixes[k].first+j].rate) * (price(at, a.exitOf[k]) - price(was.ways[j], was.exit))
 			}
 		}
 	}

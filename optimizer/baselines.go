@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"context"
 	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/plainbgp"
 )
 
 // btf is the paper's Biggest Traffic First. A prefix's biggest flow that fits chooses its exit.
@@ -39,26 +42,26 @@ func (s *state) btf(ctx context.Context) error {
 	return nil
 }
 
-// plan returns plain BGP as a Plan. Its routers choose by hot potato, so a prefix appears once for
+// plainPlan returns plain BGP as a Plan. Its routers choose by hot potato, so a prefix appears once for
 // each exit that it uses.
-func (b *plainBGP) plan() *Plan {
+func plainPlan(b *plainbgp.Model) *Plan {
 	w := newPlanWriter(b, BGP)
 	type routed struct{ flow, entrance, exit int }
 	var flows []routed
 	routes := map[[2]int]*route{}
-	for _, heaviest := range b.order {
-		k, given := heaviest.index, &b.Prefixes[heaviest.index]
+	for _, k := range b.Order {
+		given := &b.Prefixes[k]
 		flows = flows[:0]
 		for i, f := range given.Flows {
-			if entrance, exit := b.route(k, i); exit != None {
-				flows = append(flows, routed{i, entrance, exit})
+			if entrance, exit := b.Route(given, i); exit != None {
+				flows = append(flows, routed{i, int(entrance), int(exit)})
 			} else {
-				w.unplaced(given, f, entrance, b.whyNowhere(given, f, entrance))
+				w.unplaced(given, f, int(entrance), whyNowhere(b, given, f, entrance))
 			}
 		}
 		slices.SortFunc(flows, func(x, y routed) int { return cmp.Or(cmp.Compare(x.exit, y.exit), cmp.Compare(x.flow, y.flow)) })
 		for i, f := range flows {
-			ends := [2]int{b.routerOf(f.entrance), b.routerOf(f.exit)}
+			ends := [2]int{b.Ports[f.entrance].Router, b.Ports[f.exit].Router}
 			if routes[ends] == nil {
 				routes[ends] = w.shortestRoute(ends[0], ends[1])
 			}
@@ -71,14 +74,14 @@ func (b *plainBGP) plan() *Plan {
 	return w.plan
 }
 
-func (b *plainBGP) whyNowhere(given *Prefix, f Flow, entrance int) string {
+func whyNowhere(b *plainbgp.Model, given *indexed.Prefix, f indexed.Flow, entrance int32) string {
 	reason := noRoute
 	for _, x := range given.Exits {
 		switch {
-		case b.portDown(b.exitPort(x)):
+		case b.Ports[x.Port].Down:
 		case entrance == None:
 			return noEntrance
-		case x.Edge == entrance || f.Neighbor != None && x.Neighbor == f.Neighbor:
+		case x.Returns(&f, entrance):
 			reason = backToSender
 		default:
 			return noPath

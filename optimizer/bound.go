@@ -5,19 +5,21 @@ import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
 )
 
 // ideal returns what a plan would achieve if nothing were ever full.
 func (m *model) ideal() score {
 	plain := newMetric(m, nil)
 	var placed int64
-	var sum costSum
+	var sum indexed.CostSum
 	for k := range m.prefixes {
 		best := m.idealFor(plain, &m.prefixes[k])
 		placed += best.placed
-		sum.add(best.cost, 1)
+		sum.Add(best.cost, 1)
 	}
-	return score{placed, sum.total}
+	return score{placed, sum.Total}
 }
 
 // idealFor returns a prefix's score at its best exit in an empty network.
@@ -25,7 +27,7 @@ func (m *model) idealFor(plain *metric, p *prefix) (best score) {
 	for j := range p.exits {
 		x := &p.exits[j]
 		dist := plain.toward(m, x.terminal)
-		placed, cost := int64(0), costSum{}
+		placed, cost := int64(0), indexed.CostSum{}
 		for i := p.first; i < p.end; i++ {
 			f, nearest := &m.flows[i], infinity
 			for _, in := range m.entrances[f.entrances] {
@@ -35,13 +37,13 @@ func (m *model) idealFor(plain *metric, p *prefix) (best score) {
 			}
 			if nearest < infinity && f.source != x.neighbor {
 				placed += f.rate
-				cost.add(f.rate, int64(nearest+0.5)+x.cost)
+				cost.Add(f.rate, int64(nearest+0.5)+x.cost)
 			}
 		}
-		if cost.overflow {
-			cost.total = math.MaxInt64
+		if cost.Overflow {
+			cost.Total = math.MaxInt64
 		}
-		if here := (score{placed, cost.total}); here.beats(best) {
+		if here := (score{placed, cost.Total}); here.beats(best) {
 			best = here
 		}
 	}
@@ -70,7 +72,7 @@ func (p *pricer) mostPlaced(ctx context.Context) int64 {
 // safely lowers a bound by more than the rounding of long sums, and of loads that the IGP splits.
 func (p *pricer) safely(bound float64, prices []float64) float64 {
 	bound -= 1e-9*(math.Abs(bound)+2*worth(prices, p.limit)) + 1e-14*p.penalty*float64(p.offered)
-	for arc := 0; p.IGPPaths && arc < p.arcs(); arc++ {
+	for arc := 0; p.IGPPaths && arc < len(p.Arcs); arc++ {
 		bound -= prices[arc]
 	}
 	return bound
@@ -97,7 +99,7 @@ func (p *pricer) annotate(ctx context.Context, plan *Plan) {
 		// The search leaves crumbs on what is not full.
 		if price > p.unit/200 {
 			plan.Upgrades = append(plan.Upgrades, Upgrade{
-				Bottleneck: p.bottleneck(r), Price: price * cmp.Or(p.MaxUtilization, 1), PlacesMore: short && price > p.penalty/10,
+				Bottleneck: Bottleneck(p.Describe(r)), Price: price * cmp.Or(p.MaxUtilization, 1), PlacesMore: short && price > p.penalty/10,
 			})
 		}
 	}

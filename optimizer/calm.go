@@ -12,8 +12,8 @@ type mover struct {
 	Calm
 	// partial lets a prefix take an exit that has room for only some of its flows.
 	partial bool
-	// before holds the seats of the plan in force, as far as they are still allowed.
-	before     []seat
+	// before holds the ways of the plan in force, as far as they are still allowed.
+	before     []way
 	beforeExit []*exit
 	causes     []Cause // by prefix: why it left them
 	deferred   int
@@ -23,25 +23,25 @@ type mover struct {
 func newMover(s *state, calm Calm, partial bool) *mover {
 	return &mover{
 		state: s, Calm: calm, partial: partial,
-		before: slices.Clone(s.seats), beforeExit: slices.Clone(s.exitOf), causes: make([]Cause, len(s.prefixes)),
+		before: slices.Clone(s.ways), beforeExit: slices.Clone(s.exitOf), causes: make([]Cause, len(s.prefixes)),
 	}
 }
 
 // replan turns the resumed plan into a valid one, then improves it as far as Calm allows. It turns to
 // the plan that p would make from nothing only if much is new, or that places more.
 func (m *mover) replan(ctx context.Context, p *planner) error {
-	var total, homeless int64
+	var total, withoutExit int64
 	for k, prefix := range m.prefixes {
 		if x := m.exitOf[k]; m.partial && x != nil && m.tooSmall(x) {
-			m.lift(k)
+			m.removePrefix(k)
 			m.blameOverload(k)
 		}
 		if total += prefix.total; m.exitOf[k] == nil && len(prefix.exits) > 0 {
-			homeless += prefix.total
+			withoutExit += prefix.total
 		}
 	}
 	m.relieve(nil)
-	if homeless > total/10 {
+	if withoutExit > total/10 {
 		guide, err := p.afresh(ctx)
 		if err != nil {
 			return err
@@ -73,8 +73,8 @@ func (m *mover) replan(ctx context.Context, p *planner) error {
 func (m *mover) follow(guide *state) {
 	for k := range m.prefixes {
 		if m.exitOf[k] == nil {
-			if m.imitate(guide, k); !m.sound(k) {
-				m.lift(k)
+			if m.copyPrefix(guide, k); !m.sound(k) {
+				m.removePrefix(k)
 			}
 		}
 	}
@@ -124,7 +124,7 @@ func (m *mover) placeRest(k int) {
 // try finds the best place for prefix k, and leaves it in m.trial without moving there.
 func (m *mover) try(k int) outcome {
 	m.save(k, &m.old)
-	m.lift(k)
+	m.removePrefix(k)
 	room := m.prefixes[k].total
 	if m.partial {
 		room = 0
@@ -193,10 +193,10 @@ func (m *mover) blameOverload(k int) {
 	}
 }
 
-// moved reports whether prefix k has left its exit, or a flow of it its seat, in the plan in force.
+// moved reports whether prefix k has left its exit, or a flow of it its way, in the plan in force.
 func (m *mover) moved(k int) bool {
 	for i := m.prefixes[k].first; i < m.prefixes[k].end; i++ {
-		if m.before[i].path != nil && m.seats[i] != m.before[i] {
+		if m.before[i].path != nil && m.ways[i] != m.before[i] {
 			return true
 		}
 	}
@@ -216,7 +216,7 @@ func (m *mover) export(algorithm Algorithm) *Plan {
 
 // wantsRoom reports whether more capacity would place another flow.
 func (s *state) wantsRoom() bool {
-	for i, at := range s.seats {
+	for i, at := range s.ways {
 		if at.path == nil && forWantOfRoom(s.whyUnplaced(&s.flows[i])) {
 			return true
 		}
@@ -226,8 +226,8 @@ func (s *state) wantsRoom() bool {
 
 // sameAs reports whether two states of a model are the same plan.
 func (s *state) sameAs(other *state) bool {
-	for i, at := range s.seats {
-		there, k := other.seats[i], s.flows[i].prefix
+	for i, at := range s.ways {
+		there, k := other.ways[i], s.flows[i].prefix
 		if (at.path == nil) != (there.path == nil) || at.path != nil &&
 			(at.ingress != there.ingress || s.exitOf[k] != other.exitOf[k] || !slices.Equal(at.path.arcs, there.path.arcs)) {
 			return false

@@ -9,10 +9,11 @@ import (
 
 // Explainer answers why a plan sends a prefix where it does. It is safe for concurrent use.
 type Explainer struct {
-	mu    sync.Mutex
-	state *state
-	names *names
-	rank  []int // where each of the Problem's prefixes is in the state
+	mu      sync.Mutex
+	problem *Problem
+	state   *state
+	names   *names
+	rank    []int // where each of the Problem's prefixes is in the state
 }
 
 // Alternative is what a prefix gets at one of its exits, or would get if nothing else moved.
@@ -33,15 +34,15 @@ type Alternative struct {
 // NewExplainer takes about as long as Verify. Each answer then takes microseconds. Neither the
 // problem nor the plan may change afterwards.
 func NewExplainer(p *Problem, plan *Plan) (*Explainer, error) {
-	r, err := read(p, plan)
+	r, err := match(p, plan)
 	if err != nil {
 		return nil, err
 	}
-	m := newModel(r.plainBGP, plan.Algorithm == MPPFNI)
+	m := newModel(r.Model, plan.Algorithm == MPPFNI)
 	if plan.Algorithm == ICS || plan.Algorithm == BGP {
 		m = m.withoutCapacities()
 	}
-	e := &Explainer{state: newState(m), names: r.names, rank: make([]int, len(p.Prefixes))}
+	e := &Explainer{problem: p, state: newState(m), names: r.names, rank: make([]int, len(p.Prefixes))}
 	if plan.Algorithm != BGP {
 		e.state.resume(r)
 	}
@@ -65,22 +66,22 @@ func (e *Explainer) Explain(prefix netip.Prefix) ([]Alternative, bool) {
 	s.save(k, &planned)
 	alternatives := make([]Alternative, len(given.Exits))
 	for i, candidate := range given.Exits {
-		a, port := &alternatives[i], s.exitPort(candidate)
-		a.Egress, a.EgressRouter = s.portNames(port)
+		a, port := &alternatives[i], int(candidate.Port)
+		a.Egress, a.EgressRouter = s.PortNames(port)
 		j := slices.IndexFunc(s.prefixes[k].exits, func(x exit) bool { return int(x.port) == port })
 		switch {
 		case j >= 0:
 			x := &s.prefixes[k].exits[j]
 			if a.Chosen = x == planned.exit; !a.Chosen {
-				s.lift(k)
+				s.removePrefix(k)
 				s.assign(k, x)
 			}
 			s.appraise(k, a)
 			s.put(k, planned)
-		case s.portDown(port):
+		case s.Ports[port].Down:
 			a.Reason = "it is down"
 		default:
-			a.Reason = cmp.Or(candidate.Ineligible, given.Unsteered, "it is drained")
+			a.Reason = cmp.Or(e.problem.Prefixes[index].Exits[i].Ineligible, given.Unsteered, "it is drained")
 		}
 	}
 	return alternatives, true
@@ -90,14 +91,14 @@ func (e *Explainer) Explain(prefix netip.Prefix) ([]Alternative, bool) {
 func (s *state) appraise(k int, a *Alternative) {
 	x := s.exitOf[k]
 	for i := s.prefixes[k].first; i < s.prefixes[k].end; i++ {
-		f, at := &s.flows[i], s.seats[i]
+		f, at := &s.flows[i], s.ways[i]
 		if at.path != nil {
 			a.Placed += f.rate
 			a.Cost += f.rate * (at.path.cost + x.cost)
 		} else if a.Reason == "" {
 			a.Reason = s.obstacle(f, x, f.rate)
 		}
-		in, _ := s.wish(f, x)
+		in, _ := s.idealEntrance(f, x)
 		if in == nil {
 			continue
 		}
@@ -106,7 +107,7 @@ func (s *state) appraise(k int, a *Alternative) {
 			continue
 		}
 		check := func(resource int32, need int64) {
-			if b := s.bottleneck(int(resource)); s.room[resource]+s.use(i, resource) < need && !slices.Contains(a.Full, b) {
+			if b := Bottleneck(s.Describe(int(resource))); s.room[resource]+s.use(i, resource) < need && !slices.Contains(a.Full, b) {
 				a.Full = append(a.Full, b)
 			}
 		}
@@ -118,13 +119,13 @@ func (s *state) appraise(k int, a *Alternative) {
 	}
 }
 
-// wish returns where a flow would enter toward x if nothing were full, and the weight of a bit/s
+// idealEntrance returns where a flow would enter toward x if nothing were full, and the weight of a bit/s
 // that way.
-func (s *state) wish(f *flow, x *exit) (in *gate, weight float64) {
-	dist, gates := s.metric.toward(s.model, x.terminal), s.entrances[f.entrances]
+func (s *state) idealEntrance(f *flow, x *exit) (in *portSide, weight float64) {
+	dist, ports := s.metric.toward(s.model, x.terminal), s.entrances[f.entrances]
 	weight = infinity
-	for j := range gates {
-		if g := &gates[j]; g.port != x.edge && f.source != x.neighbor {
+	for j := range ports {
+		if g := &ports[j]; g.port != x.edge && f.source != x.neighbor {
 			if w := s.metric.weight[g.resource] + dist[g.router]; w < weight {
 				in, weight = g, w
 			}

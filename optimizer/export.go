@@ -3,6 +3,10 @@ package optimizer
 import (
 	"cmp"
 	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/plainbgp"
+	"github.com/mppfd/mppfd/optimizer/internal/spf"
 )
 
 // The reasons for which a flow is unplaced, besides Prefix.Unsteered.
@@ -20,7 +24,7 @@ const (
 
 // planWriter builds a Plan, one prefix at a time.
 type planWriter struct {
-	bgp   *plainBGP
+	bgp   *plainbgp.Model
 	plan  *Plan
 	flows []PlacedFlow // one array for all placements; those of the current prefix start at 0
 }
@@ -31,9 +35,9 @@ type route struct {
 	cost           int64
 }
 
-func newPlanWriter(b *plainBGP, algorithm Algorithm) *planWriter {
+func newPlanWriter(b *plainbgp.Model, algorithm Algorithm) *planWriter {
 	return &planWriter{
-		bgp: b, flows: make([]PlacedFlow, 0, len(b.entrance)),
+		bgp: b, flows: make([]PlacedFlow, 0, b.Flows),
 		plan: &Plan{
 			Version: PlanVersion, Algorithm: algorithm, IGPPaths: b.IGPPaths,
 			Prefixes: make([]Placement, 0, len(b.Prefixes)), Unplaced: []Unplaced{},
@@ -45,10 +49,10 @@ func (w *planWriter) route(head int, arcs []int32) *route {
 	r := &route{routers: append(make([]string, 0, len(arcs)+1), w.bgp.Routers[head].Name)}
 	ambiguous := false
 	for _, arc := range arcs {
-		from, to := w.bgp.ends(int(arc))
-		link := &w.bgp.Links[arc/2]
-		r.routers, r.links, r.cost = append(r.routers, w.bgp.Routers[to].Name), append(r.links, link.Name), r.cost+link.Cost
-		ambiguous = ambiguous || slices.ContainsFunc(w.bgp.igp.built[from], func(h hop) bool { return int(h.to) == to && h.arc != arc })
+		link := &w.bgp.Arcs[arc]
+		from, to := link.From, link.To
+		r.routers, r.links, r.cost = append(r.routers, w.bgp.Routers[to].Name), append(r.links, link.Link), r.cost+link.Cost
+		ambiguous = ambiguous || slices.ContainsFunc(w.bgp.IGP.Built[from], func(h spf.Hop) bool { return int(h.To) == to && h.Arc != arc })
 	}
 	if r.links = slices.Clip(r.links); !ambiguous {
 		r.links = nil
@@ -57,37 +61,37 @@ func (w *planWriter) route(head int, arcs []int32) *route {
 }
 
 func (w *planWriter) shortestRoute(head, tail int) *route {
-	return w.route(head, w.bgp.igp.walk(nil, w.bgp.igp.toward(tail), head))
+	return w.route(head, w.bgp.IGP.Walk(nil, w.bgp.IGP.Toward(tail), head))
 }
 
 // placed adds a flow to the current prefix. The verifier catches a cost that overflows.
-func (w *planWriter) placed(f Flow, entrance, exit int, r *route) {
-	neighbor, router := w.bgp.sourceNames(f)
-	ingress, _ := w.bgp.portNames(entrance)
+func (w *planWriter) placed(f indexed.Flow, entrance, exit int, r *route) {
+	neighbor, router := w.bgp.SourceNames(&f)
+	ingress, _ := w.bgp.PortNames(entrance)
 	w.flows = append(w.flows, PlacedFlow{
 		Neighbor: neighbor, Router: router, Rate: f.Rate, Ingress: ingress,
 		Assumed: w.assumed(f, entrance), Path: r.routers, Links: r.links,
 	})
 	w.plan.Offered += f.Rate
 	w.plan.Placed += f.Rate
-	w.plan.Cost += f.Rate * (r.cost + w.bgp.egressCost(exit))
+	w.plan.Cost += f.Rate * (r.cost + w.bgp.Ports[exit].EgressCost)
 }
 
-func (w *planWriter) assumed(f Flow, entrance int) bool {
+func (w *planWriter) assumed(f indexed.Flow, entrance int) bool {
 	given := f.IgnoresMED || w.plan.Algorithm == MPPFNI || w.plan.Algorithm == BGP
-	return given && f.Neighbor != None && entrance != None && entrance != f.Ingress
+	return given && f.Neighbor != None && entrance != None && entrance != int(f.Ingress)
 }
 
-func (w *planWriter) unplaced(given *Prefix, f Flow, entrance int, reason string) {
+func (w *planWriter) unplaced(given *indexed.Prefix, f indexed.Flow, entrance int, reason string) {
 	u := Unplaced{Prefix: given.Prefix, Rate: f.Rate, Reason: reason}
-	if u.Neighbor, u.Router = w.bgp.sourceNames(f); w.assumed(f, entrance) {
-		u.AssumedIngress, _ = w.bgp.portNames(entrance)
+	if u.Neighbor, u.Router = w.bgp.SourceNames(&f); w.assumed(f, entrance) {
+		u.AssumedIngress, _ = w.bgp.PortNames(entrance)
 	}
 	w.plan.Unplaced = append(w.plan.Unplaced, u)
 	w.plan.Offered += f.Rate
 }
 
-func (w *planWriter) endPrefix(given *Prefix, exit int) {
+func (w *planWriter) endPrefix(given *indexed.Prefix, exit int) {
 	flows := slices.Clip(w.flows)
 	w.flows = w.flows[len(flows):]
 	for i := 1; i < len(flows); i++ {
@@ -96,7 +100,7 @@ func (w *planWriter) endPrefix(given *Prefix, exit int) {
 			break
 		}
 	}
-	edge, router := w.bgp.portNames(exit)
+	edge, router := w.bgp.PortNames(exit)
 	w.plan.Prefixes = append(w.plan.Prefixes, Placement{Prefix: given.Prefix, Egress: edge, EgressRouter: router, Flows: flows})
 }
 
@@ -108,7 +112,7 @@ func (s *state) export(algorithm Algorithm) *Plan {
 		p, x := &s.prefixes[k], s.exitOf[k]
 		given := &s.Prefixes[p.index]
 		for i := p.first; i < p.end; i++ {
-			f, at := &s.flows[i], s.seats[i]
+			f, at := &s.flows[i], s.ways[i]
 			r := routes[at.path]
 			if r == nil && at.path != nil {
 				if r = w.route(int(at.path.pair.head), at.path.arcs); s.IGPPaths {
@@ -118,7 +122,7 @@ func (s *state) export(algorithm Algorithm) *Plan {
 			}
 			for _, part := range s.parts[f.part : f.part+f.parts] {
 				if r != nil {
-					w.placed(given.Flows[part], s.portOf(at.ingress), int(x.port), r)
+					w.placed(given.Flows[part], s.PortOf(int(at.ingress)), int(x.port), r)
 				} else {
 					w.unplaced(given, given.Flows[part], s.givenEntrance(f), s.whyUnplaced(f))
 				}
@@ -139,11 +143,11 @@ func (s *state) whyUnplaced(f *flow) string {
 	switch {
 	case given.Unsteered != "":
 		return given.Unsteered
-	case len(p.exits) == 0 && !slices.ContainsFunc(given.Exits, func(x Exit) bool { return !s.portDown(s.exitPort(x)) }):
+	case len(p.exits) == 0 && !slices.ContainsFunc(given.Exits, func(x indexed.Exit) bool { return !s.Ports[x.Port].Down }):
 		return noRoute
 	case len(p.exits) == 0:
 		return noEligibleExit
-	case slices.ContainsFunc(s.seatsOf(int(f.prefix)), func(at seat) bool { return at.path != nil }):
+	case slices.ContainsFunc(s.waysOf(int(f.prefix)), func(at way) bool { return at.path != nil }):
 		return s.obstacle(f, s.exitOf[f.prefix], f.rate)
 	}
 	return s.obstacle(f, nil, p.total)
@@ -153,7 +157,7 @@ func (s *state) whyUnplaced(f *flow) string {
 func (s *state) obstacle(f *flow, chosen *exit, need int64) string {
 	obstacles := [...]string{backToSender, noPath, exitsFull, entrancesFull, pathsFull}
 	furthest, p := 0, &s.prefixes[f.prefix]
-	if s.bgp.entrance[s.bgp.first[p.index]+int(s.parts[f.part])] == None {
+	if s.bgp.Entrance[s.Prefixes[p.index].First+int(s.parts[f.part])] == None {
 		return noEntrance
 	}
 	if len(s.entrances[f.entrances]) == 0 {

@@ -1,5 +1,10 @@
 package optimizer
 
+import (
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/plainbgp"
+)
+
 // Load is the traffic on each edge and link, indexed like the Problem's.
 type Load struct {
 	Edges []EdgeLoad
@@ -25,27 +30,28 @@ func (t Traffic) Total() int64 { return t.Placed + t.Unplaced }
 // to plain BGP's, on its router's LSP if there is one and else over the IGP. The IGP splits traffic
 // over equal-cost next hops. A nil plan steers nothing: all traffic is unplaced.
 func Loads(p *Problem, plan *Plan) (*Load, error) {
-	r, err := read(p, plan)
+	r, err := match(p, plan)
 	if err != nil {
 		return nil, err
 	}
-	placed, unplaced := r.placedLedger(), newLedger(r.plainBGP)
-	for k := range p.Prefixes {
-		for i := range p.Prefixes[k].Flows {
-			if r.flows[r.first[k]+i].route == nil {
-				r.bookUnplaced(unplaced, k, i)
+	placed, unplaced := r.NewLoad().Placed(r.ways, p.IGPPaths || plan != nil && plan.Algorithm == BGP), r.NewLoad()
+	for k := range r.Prefixes {
+		prefix := &r.Prefixes[k]
+		for i := range prefix.Flows {
+			if r.ways[prefix.First+i].Path == nil {
+				r.addUnplaced(unplaced, prefix, i)
 			}
 		}
 	}
-	cost := placed.cost
-	if cost.add(unplaced.cost.total, 1); cost.overflow || unplaced.cost.overflow {
-		return nil, errCostOverflow
+	cost := placed.Cost
+	if cost.Add(unplaced.Cost.Total, 1); cost.Overflow || unplaced.Cost.Overflow {
+		return nil, indexed.ErrCostOverflow
 	}
-	load := &Load{Edges: make([]EdgeLoad, len(p.Edges)), Links: make([]LinkLoad, len(p.Links)), Cost: cost.total}
-	in, out := placed.close(), unplaced.close()
+	load := &Load{Edges: make([]EdgeLoad, len(p.Edges)), Links: make([]LinkLoad, len(p.Links)), Cost: cost.Total}
+	in, out := placed.Finish(), unplaced.Finish()
 	on := func(resource int) Traffic { return Traffic{in[resource], out[resource]} }
 	for i := range p.Edges {
-		load.Edges[i] = EdgeLoad{on(p.ingress(i)), on(p.egress(i))}
+		load.Edges[i] = EdgeLoad{on(r.Ingress(i)), on(r.Egress(i))}
 	}
 	for i := range p.Links {
 		load.Links[i] = LinkLoad{on(2 * i), on(2*i + 1)}
@@ -53,24 +59,24 @@ func Loads(p *Problem, plan *Plan) (*Load, error) {
 	return load, nil
 }
 
-func (r *reading) bookUnplaced(l *ledger, k, i int) {
-	rate := r.Prefixes[k].Flows[i].Rate
-	if assumed := r.flows[r.first[k]+i].entrance; r.plan != nil && assumed != None {
-		r.entrance[r.first[k]+i] = assumed
+func (r *matcher) addUnplaced(l *plainbgp.Load, prefix *indexed.Prefix, i int) {
+	rate, ways := prefix.Flows[i].Rate, r.ways[prefix.First:prefix.First+len(prefix.Flows)]
+	if assumed := ways[i].Entrance; r.plan != nil && assumed != None {
+		r.Entrance[prefix.First+i] = assumed
 	}
-	entrance, exit := r.route(k, i)
+	entrance, exit := r.Route(prefix, i)
 	if entrance == None || r.plan == nil || r.plan.Algorithm == BGP {
-		l.overIGP(entrance, exit, rate)
+		l.OverIGP(entrance, exit, rate)
 		return
 	}
-	for _, other := range r.flows[r.first[k]:r.first[k+1]] {
-		if other.route == nil {
+	for _, other := range ways {
+		if other.Path == nil {
 			continue
 		}
-		if exit = int(other.exit); other.route.head == r.routerOf(entrance) && !r.IGPPaths {
-			l.overPath(entrance, exit, rate, other.route.arcs)
+		if exit = other.Exit; other.Path.Head == r.Ports[entrance].Router && !r.IGPPaths {
+			l.OverPath(entrance, exit, rate, other.Path.Arcs)
 			return
 		}
 	}
-	l.overIGP(entrance, exit, rate)
+	l.OverIGP(entrance, exit, rate)
 }

@@ -1,14 +1,18 @@
 package optimizer
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/spf"
+)
 
 // metric says what a bit/s on each resource weighs in a choice: its cost, plus any price on its
 // capacity. It remembers the paths that were found under it, so it belongs to one state.
 type metric struct {
 	weight []float64 // by resource
 	dist   [][]float64
-	trees  []*tree  // by tail, as a terminal
-	memos  [][]memo // by tail, then head
+	trees  []*spf.Tree // by tail, as a terminal
+	memos  [][]memo    // by tail, then head
 }
 
 // memo is what is known of the paths between a pair.
@@ -32,7 +36,7 @@ const detoursKept = 6
 // newMetric returns the metric of costs plus prices, which may be nil.
 func newMetric(m *model, prices []float64) *metric {
 	n := len(m.terminals)
-	mt := &metric{weight: make([]float64, m.resources()), dist: make([][]float64, n), trees: make([]*tree, n), memos: make([][]memo, n)}
+	mt := &metric{weight: make([]float64, m.Resources()), dist: make([][]float64, n), trees: make([]*spf.Tree, n), memos: make([][]memo, n)}
 	m.weigh(mt.weight, prices)
 	return mt
 }
@@ -40,51 +44,51 @@ func newMetric(m *model, prices []float64) *metric {
 // weigh fills weight with costs plus prices.
 func (m *model) weigh(weight, prices []float64) {
 	clear(weight)
-	copy(weight, m.bgp.igp.cost)
-	for i, e := range m.Edges {
-		weight[m.egress(i)] = float64(e.EgressCost)
+	copy(weight, m.bgp.IGP.Cost)
+	for i, e := range m.Ports {
+		weight[m.Egress(i)] = float64(e.EgressCost)
 	}
 	for r, price := range prices {
 		weight[r] += price
 	}
-	for arc := range m.arcs() {
+	for arc := range len(m.Arcs) {
 		if m.limit[arc] == closed {
 			weight[arc] = infinity
 		}
 	}
 }
 
-// distances fills t.dist with the least weight from each router to root, over the paths that a
+// distances fills t.Dist with the least weight from each router to root, over the paths that a
 // plan may use.
-func (m *model) distances(t *tree, root int, weight []float64) *tree {
-	g := m.bgp.igp
+func (m *model) distances(t *spf.Tree, root int, weight []float64) *spf.Tree {
+	g := m.bgp.IGP
 	if !m.IGPPaths {
-		return g.grow(t, root, weight)
+		return g.Grow(t, root, weight)
 	}
-	for i := range t.dist {
-		t.dist[i] = infinity
+	for i := range t.Dist {
+		t.Dist[i] = infinity
 	}
-	t.dist[root] = 0
-	var buffer [8]hop
-	fixed := g.toward(root)
-	for _, at := range fixed.order[1:] {
-		hops, sum := g.nextHops(buffer[:0], fixed, at), 0.0
+	t.Dist[root] = 0
+	var buffer [8]spf.Hop
+	fixed := g.Toward(root)
+	for _, at := range fixed.Order[1:] {
+		hops, sum := g.NextHops(buffer[:0], fixed, at), 0.0
 		for _, h := range hops {
-			sum += weight[h.arc] + t.dist[h.to]
+			sum += weight[h.Arc] + t.Dist[h.To]
 		}
 		if sum < infinity {
-			t.dist[at] = sum / float64(len(hops))
+			t.Dist[at] = sum / float64(len(hops))
 		}
 	}
 	return t
 }
 
 // mend is distances for a tree that was grown under weights much like these.
-func (m *model) mend(t *tree, root int, weight []float64) {
+func (m *model) mend(t *spf.Tree, root int, weight []float64) {
 	if m.IGPPaths {
 		m.distances(t, root, weight)
 	} else {
-		m.bgp.igp.mend(t, weight)
+		m.bgp.IGP.Mend(t, weight)
 	}
 }
 
@@ -97,8 +101,8 @@ func (mt *metric) toward(m *model, tail int32) []float64 {
 }
 
 func (mt *metric) grow(m *model, tail int32) {
-	mt.trees[tail] = m.distances(m.bgp.igp.newTree(), m.terminals[tail], mt.weight)
-	mt.dist[tail], mt.memos[tail] = mt.trees[tail].dist, make([]memo, len(m.terminals))
+	mt.trees[tail] = m.distances(m.bgp.IGP.NewTree(), m.terminals[tail], mt.weight)
+	mt.dist[tail], mt.memos[tail] = mt.trees[tail].Dist, make([]memo, len(m.terminals))
 }
 
 // memo may be called only after toward, for the same tail.
@@ -118,7 +122,7 @@ func (mt *metric) start(s *state, empty *memo, head, tail int32) {
 	}
 	s.finder.arcs = s.finder.arcs[:0]
 	if !s.IGPPaths {
-		s.finder.arcs = s.bgp.igp.walk(s.finder.arcs, mt.trees[tail], from)
+		s.finder.arcs = s.bgp.IGP.Walk(s.finder.arcs, mt.trees[tail], from)
 	}
 	empty.shortest = s.pathOver(s.pair(head, tail), s.finder.arcs)
 }
@@ -153,7 +157,7 @@ func (m *memo) promote(i int) *detour {
 type finder struct {
 	visits  []visit // by router
 	round   uint64
-	queue   queue
+	queue   spf.Queue
 	arcs    []int32
 	blocked []int32
 }
@@ -167,15 +171,15 @@ type visit struct {
 // search runs Dijkstra's algorithm over the arcs that have room for rate, and remembers the
 // result. Distances in the empty network guide it (A*), so it visits few routers.
 func (s *state) search(m *memo, rate int64, within float64) *detour {
-	f, g, between := &s.finder, s.bgp.igp, m.shortest.pair
+	f, g, between := &s.finder, s.bgp.IGP, m.shortest.pair
 	ahead, weight := s.metric.dist[s.terminal[between.tail]], s.metric.weight
 	f.round++
 	f.queue, f.blocked = f.queue[:0], f.blocked[:0]
 	f.visits[between.head] = visit{round: f.round, via: None}
-	f.queue.push(ahead[between.head], between.head)
+	f.queue.Push(ahead[between.head], between.head)
 	found := min(within*1.001, infinity)
 	for len(f.queue) > 0 {
-		key, at := f.queue.pop()
+		key, at := f.queue.Pop()
 		if key >= found {
 			break
 		}
@@ -183,18 +187,18 @@ func (s *state) search(m *memo, rate int64, within float64) *detour {
 		if key > dist+ahead[at] {
 			continue
 		}
-		s.effort += len(g.hops[at]) + 2
-		for _, h := range g.hops[at] {
-			via, v := dist+weight[h.arc], &f.visits[h.to]
+		s.effort += len(g.Hops[at]) + 2
+		for _, h := range g.Hops[at] {
+			via, v := dist+weight[h.Arc], &f.visits[h.To]
 			switch {
-			case v.round == f.round && via >= v.dist || via+ahead[h.to] >= found:
-			case s.room[h.arc] < rate:
-				f.blocked = append(f.blocked, h.arc)
-			case h.to == between.tail:
-				*v, found = visit{f.round, via, h.arc}, via
+			case v.round == f.round && via >= v.dist || via+ahead[h.To] >= found:
+			case s.room[h.Arc] < rate:
+				f.blocked = append(f.blocked, h.Arc)
+			case h.To == between.tail:
+				*v, found = visit{f.round, via, h.Arc}, via
 			default:
-				*v = visit{f.round, via, h.arc}
-				f.queue.push(via+ahead[h.to], h.to)
+				*v = visit{f.round, via, h.Arc}
+				f.queue.Push(via+ahead[h.To], h.To)
 			}
 		}
 	}
@@ -202,7 +206,7 @@ func (s *state) search(m *memo, rate int64, within float64) *detour {
 }
 
 func (s *state) remember(m *memo, found float64) *detour {
-	f, g, between := &s.finder, s.bgp.igp, m.shortest.pair
+	f, g, between := &s.finder, s.bgp.IGP, m.shortest.pair
 	if len(m.detours) < detoursKept {
 		m.detours = append(m.detours, detour{})
 	}
@@ -210,15 +214,15 @@ func (s *state) remember(m *memo, found float64) *detour {
 	d.path, d.weight, d.blocked = nil, found, d.blocked[:0]
 	ahead := s.metric.dist[s.terminal[between.tail]]
 	for _, arc := range f.blocked {
-		to := g.head[arc]
-		via := f.visits[g.head[arc^1]].dist + s.metric.weight[arc]
+		to := g.Head[arc]
+		via := f.visits[g.Head[arc^1]].dist + s.metric.weight[arc]
 		if v := f.visits[to]; via+ahead[to] < found && (v.round != f.round || via < v.dist) {
 			d.blocked = append(d.blocked, arc)
 		}
 	}
 	if f.visits[between.tail].round == f.round {
 		f.arcs = f.arcs[:0]
-		for arc := f.visits[between.tail].via; arc != None; arc = f.visits[g.head[arc^1]].via {
+		for arc := f.visits[between.tail].via; arc != None; arc = f.visits[g.Head[arc^1]].via {
 			f.arcs = append(f.arcs, arc)
 		}
 		slices.Reverse(f.arcs)

@@ -4,13 +4,16 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/plainbgp"
 )
 
 // model is a Problem laid out for planning. Nothing changes it once a state uses it, so states on
 // several goroutines may share it.
 type model struct {
-	*Problem
-	bgp *plainBGP
+	*indexed.Problem
+	bgp *plainbgp.Model
 	// limit is what placed flows may take of each resource.
 	limit []int64
 	// prefixes and, within each, flows are heaviest first: the paper's lists K and T.
@@ -21,7 +24,7 @@ type model struct {
 	// offered is the traffic of the prefixes that have an exit.
 	offered int64
 	// entrances holds In(h) for each neighbor and family, then each port alone, then nothing.
-	entrances [][]gate
+	entrances [][]portSide
 	// terminal numbers the routers at which paths may start or end.
 	terminal  []int32
 	terminals []int // the router of each number
@@ -46,11 +49,11 @@ type flow struct {
 // size is the rate, except that it makes a flow of rate zero prefer short paths too.
 func (f *flow) size() float64 { return float64(max(f.rate, 1)) }
 
-// gate is one direction of a port.
-type gate struct{ port, resource, router, terminal int32 }
+// portSide is one direction of a port.
+type portSide struct{ port, resource, router, terminal int32 }
 
 type exit struct {
-	gate
+	portSide
 	edge, neighbor int32 // what rule 3 bars, or None
 	cost           int64
 	// need is the room that the exit must have for Refined to give it the prefix: see guardExits.
@@ -58,25 +61,25 @@ type exit struct {
 }
 
 // newModel lays out a valid problem. With allGiven, no neighbor follows MED.
-func newModel(b *plainBGP, allGiven bool) *model {
-	m := &model{Problem: b.Problem, bgp: b, limit: b.limits(b.unsteeredLoad())}
+func newModel(b *plainbgp.Model, allGiven bool) *model {
+	m := &model{Problem: b.Problem, bgp: b, limit: b.Limits(b.UnsteeredLoad())}
 	m.numberTerminals()
 	m.listEntrances()
 	exits := 0
 	for k := range m.Prefixes {
 		exits += len(m.Prefixes[k].Exits)
 	}
-	m.prefixes = make([]prefix, len(b.order))
-	m.flows = make([]flow, 0, len(b.entrance))
-	m.parts = make([]int32, 0, len(b.entrance))
-	pool, seen := make([]exit, 0, exits), make([]int, m.sources())
-	for k, w := range b.order {
-		first, start := len(m.flows), len(pool)
-		m.addFlows(k, w.index, allGiven, seen)
-		pool = m.appendExits(pool, &m.Prefixes[w.index])
-		m.prefixes[k] = prefix{index: w.index, total: w.total, first: first, end: len(m.flows), exits: pool[start:]}
+	m.prefixes = make([]prefix, len(b.Order))
+	m.flows = make([]flow, 0, b.Flows)
+	m.parts = make([]int32, 0, b.Flows)
+	pool, seen := make([]exit, 0, exits), make([]int, m.Sources())
+	for k, index := range b.Order {
+		given, first, start := &m.Prefixes[index], len(m.flows), len(pool)
+		m.addFlows(k, given, allGiven, seen)
+		pool = m.appendExits(pool, given)
+		m.prefixes[k] = prefix{index: int(index), total: given.Total, first: first, end: len(m.flows), exits: pool[start:]}
 		if len(pool) > start {
-			m.offered += w.total
+			m.offered += given.Total
 			m.guardExits(&m.prefixes[k])
 		}
 	}
@@ -85,18 +88,18 @@ func newModel(b *plainBGP, allGiven bool) *model {
 
 func (m *model) numberTerminals() {
 	used := make([]bool, len(m.Routers))
-	for _, e := range m.Edges {
+	for _, e := range m.Ports[:m.Edges] {
 		used[e.Router] = true
 	}
 	for k := range m.Prefixes {
 		for _, x := range m.Prefixes[k].Exits {
 			if x.Edge == None {
-				used[x.Router] = true
+				used[m.Ports[x.Port].Router] = true
 			}
 		}
 		for _, f := range m.Prefixes[k].Flows {
 			if f.Neighbor == None {
-				used[f.Router] = true
+				used[m.Ports[m.OwnPort(&f)].Router] = true
 			}
 		}
 	}
@@ -105,31 +108,31 @@ func (m *model) numberTerminals() {
 		if m.terminal[r] = None; used[r] {
 			m.terminal[r] = int32(len(m.terminals))
 			m.terminals = append(m.terminals, r)
-			m.bgp.igp.toward(r) // now, while only one goroutine runs
+			m.bgp.IGP.Toward(r) // now, while only one goroutine runs
 		}
 	}
 }
 
-func (m *model) gate(port, resource int) gate {
-	router := m.routerOf(port)
-	return gate{int32(port), int32(resource), int32(router), m.terminal[router]}
+func (m *model) portSide(port, resource int) portSide {
+	router := m.Ports[port].Router
+	return portSide{int32(port), int32(resource), int32(router), m.terminal[router]}
 }
 
 func (m *model) listEntrances() {
-	add := func(ports ...int) {
-		var gates []gate
-		for _, port := range slices.Compact(slices.Sorted(slices.Values(ports))) {
-			if m.limit[m.ingress(port)] != closed {
-				gates = append(gates, m.gate(port, m.ingress(port)))
+	add := func(numbers ...int) {
+		var ports []portSide
+		for _, port := range slices.Compact(slices.Sorted(slices.Values(numbers))) {
+			if m.limit[m.Ingress(port)] != closed {
+				ports = append(ports, m.portSide(port, m.Ingress(port)))
 			}
 		}
-		m.entrances = append(m.entrances, gates)
+		m.entrances = append(m.entrances, ports)
 	}
 	for _, h := range m.Neighbors {
-		add(h.Edges4...)
-		add(h.Edges6...)
+		add(h.Edges[0]...)
+		add(h.Edges[1]...)
 	}
-	for port := range m.ports() {
+	for port := range len(m.Ports) {
 		add(port)
 	}
 	add()
@@ -143,19 +146,19 @@ func (m *model) onlyEntrance(port int32) int32 {
 	return int32(2*len(m.Neighbors)) + port
 }
 
-func (m *model) addFlows(k, index int, allGiven bool, seen []int) {
-	given, first, repeats := &m.Prefixes[index], len(m.flows), false
+func (m *model) addFlows(k int, given *indexed.Prefix, allGiven bool, seen []int) {
+	first, repeats := len(m.flows), false
 	for i, f := range given.Flows {
-		source := m.source(f)
-		entrances := int32(2*f.Neighbor + family(given))
+		source := f.Source
+		entrances := 2*f.Neighbor + int32(given.Family())
 		if allGiven || f.IgnoresMED || f.Neighbor == None {
-			entrances = m.onlyEntrance(m.bgp.entrance[m.bgp.first[index]+i])
+			entrances = m.onlyEntrance(m.bgp.Entrance[given.First+i])
 		} else {
 			repeats = repeats || seen[source] == k+1
 			seen[source] = k + 1
 		}
 		m.flows = append(m.flows, flow{
-			rate: f.Rate, source: int32(source), entrances: entrances, prefix: int32(k), part: int32(len(m.parts)), parts: 1,
+			rate: f.Rate, source: source, entrances: entrances, prefix: int32(k), part: int32(len(m.parts)), parts: 1,
 		})
 		m.parts = append(m.parts, int32(i))
 	}
@@ -190,11 +193,11 @@ func (m *model) mergeFlows(first int) {
 }
 
 // appendExits appends the paper's Out(k), in the order of the edges.
-func (m *model) appendExits(exits []exit, given *Prefix) []exit {
+func (m *model) appendExits(exits []exit, given *indexed.Prefix) []exit {
 	start := len(exits)
 	for _, x := range given.Exits {
-		if port := m.exitPort(x); given.Unsteered == "" && x.Ineligible == "" && m.limit[m.egress(port)] != closed {
-			exits = append(exits, exit{m.gate(port, m.egress(port)), int32(x.Edge), int32(x.Neighbor), m.egressCost(port), 0})
+		if port := int(x.Port); given.Unsteered == "" && !x.Ineligible && m.limit[m.Egress(port)] != closed {
+			exits = append(exits, exit{m.portSide(port, m.Egress(port)), x.Edge, x.Neighbor, m.Ports[port].EgressCost, 0})
 		}
 	}
 	slices.SortFunc(exits[start:], func(a, b exit) int { return cmp.Compare(a.port, b.port) })
@@ -207,15 +210,15 @@ func (m *model) appendExits(exits []exit, given *Prefix) []exit {
 func (m *model) guardExits(p *prefix) {
 	rank, room, elsewhere := math.MaxInt, int64(0), false
 	for _, x := range m.Prefixes[p.index].Exits {
-		port := m.exitPort(x)
-		if x.Rank > rank || m.portDown(port) {
+		port := int(x.Port)
+		if x.Rank > rank || m.Ports[port].Down {
 			continue
 		}
 		if x.Rank < rank {
 			rank, room, elsewhere = x.Rank, 0, false
 		}
-		limit := m.limit[m.egress(port)]
-		room, elsewhere = room+min(max(limit, 0), p.total), elsewhere || x.Ineligible != "" || limit == closed
+		limit := m.limit[m.Egress(port)]
+		room, elsewhere = room+min(max(limit, 0), p.total), elsewhere || x.Ineligible || limit == closed
 	}
 	for j := range p.exits {
 		if limit := m.limit[p.exits[j].resource]; elsewhere || limit < room && limit < p.total-p.total/4 {
@@ -244,7 +247,7 @@ func (m *model) restoreMED() {
 		f := &m.flows[i]
 		given := &m.Prefixes[m.prefixes[f.prefix].index]
 		if origin := given.Flows[m.parts[f.part]]; origin.Neighbor != None && !origin.IgnoresMED {
-			f.entrances = int32(2*origin.Neighbor + family(given))
+			f.entrances = 2*origin.Neighbor + int32(given.Family())
 		}
 	}
 }

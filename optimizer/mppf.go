@@ -36,7 +36,7 @@ func (s *state) cheapestExit(k int, room int64) *exit {
 // costPrefix is Fig. 2. In place of copying the residual capacities, it undoes its own work.
 func (s *state) costPrefix(k int, x *exit) outcome {
 	cost := s.assign(k, x)
-	s.lift(k)
+	s.removePrefix(k)
 	return cost
 }
 
@@ -45,7 +45,7 @@ func (s *state) assign(k int, x *exit) (cost outcome) {
 	s.exitOf[k] = x
 	s.open(k)
 	for i := s.prefixes[k].first; i < s.prefixes[k].end; i++ {
-		if s.seats[i].path != nil {
+		if s.ways[i].path != nil {
 			continue
 		}
 		if o := s.cheapestEntrance(&s.flows[i], x); o.path != nil {
@@ -72,7 +72,7 @@ func (s *state) cheapestEntrance(f *flow, x *exit) offer {
 		}
 		s.effort += 2
 		if p, w := s.sharedPath(f, in, x, (best.weight-ports)/f.size()); p != nil && ports+w < best.weight {
-			best = offer{seat{p, in.resource}, in.terminal, ports + w}
+			best = offer{way{p, in.resource}, in.terminal, ports + w}
 		}
 	}
 	return best

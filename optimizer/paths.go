@@ -59,7 +59,7 @@ func (s *state) pathOver(between *pair, arcs []int32) *path {
 	} else {
 		p.arcs = slices.Clone(arcs)
 		for _, arc := range arcs {
-			p.cost += s.Links[arc/2].Cost
+			p.cost += s.Arcs[arc].Cost
 		}
 	}
 	s.known[string(s.key)] = p
@@ -67,10 +67,10 @@ func (s *state) pathOver(between *pair, arcs []int32) *path {
 }
 
 func (s *state) splitOverIGP(p *path) {
-	held, load := make([]float64, len(s.Routers)), make([]float64, s.arcs())
+	held, load := make([]float64, len(s.Routers)), make([]float64, len(s.Arcs))
 	held[p.pair.head] = 1
-	s.bgp.igp.forward(int(p.pair.tail), held, load)
-	p.cost = int64(s.bgp.igp.toward(int(p.pair.tail)).dist[p.pair.head])
+	s.bgp.IGP.Forward(int(p.pair.tail), held, load)
+	p.cost = int64(s.bgp.IGP.Toward(int(p.pair.tail)).Dist[p.pair.head])
 	for arc, share := range load {
 		if share > 0 {
 			p.arcs, p.shares = append(p.arcs, int32(arc)), append(p.shares, min(share, 1))

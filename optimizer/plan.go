@@ -1,6 +1,10 @@
 package optimizer
 
-import "net/netip"
+import (
+	"net/netip"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+)
 
 // PlanVersion is the version of Plan's JSON form.
 const PlanVersion = 1
@@ -49,15 +53,7 @@ type Bottleneck struct {
 }
 
 // String names the bottleneck for a person.
-func (b Bottleneck) String() string {
-	switch b.Kind {
-	case "ingress":
-		return "edge " + b.Name + " in"
-	case "egress":
-		return "edge " + b.Name + " out"
-	}
-	return "link " + b.Name + " from " + b.From + " to " + b.To
-}
+func (b Bottleneck) String() string { return indexed.Bottleneck(b).String() }
 
 // Upgrade is a bottleneck whose capacity holds the plan back.
 type Upgrade struct {

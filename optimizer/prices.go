@@ -9,7 +9,7 @@ import (
 // then choose independently, and what they pay, less the worth of all capacity, is a lower bound
 // for any prices at all. The best prices make that bound highest.
 type pricer struct {
-	*market
+	*relaxation
 	ideal score
 	// unit is the cost of an average bit/s.
 	unit float64
@@ -30,7 +30,7 @@ const (
 )
 
 func newPricer(m *model) *pricer {
-	p := &pricer{market: newMarket(m), ideal: m.ideal(), most: None, prices: make([]float64, m.resources())}
+	p := &pricer{relaxation: newRelaxation(m), ideal: m.ideal(), most: None, prices: make([]float64, m.Resources())}
 	p.setPenalty()
 	return p
 }
@@ -40,7 +40,7 @@ func (p *pricer) setPenalty() {
 	var dearest float64
 	for _, x := range p.exits {
 		for _, router := range p.terminals {
-			if d := p.bgp.igp.toward(int(x.router)).dist[router]; d < infinity {
+			if d := p.bgp.IGP.Toward(int(x.router)).Dist[router]; d < infinity {
 				dearest = max(dearest, d+float64(x.cost))
 			}
 		}

@@ -25,7 +25,7 @@ func (p *planner) refine(ctx context.Context) (*state, error) {
 	var err error
 	together(
 		func() { err = best.mppf(ctx) },
-		func() { priced = p.price(ctx).dive(ctx) },
+		func() { priced = p.price(ctx).planByPrices(ctx) },
 	)
 	if err != nil {
 		return nil, err
@@ -79,54 +79,54 @@ func (s *state) polish(ctx context.Context) error {
 	return m.improve(ctx)
 }
 
-// dive plans as MPPF does, but under the prices. Each time that a part of the traffic is placed, it
+// planByPrices plans as MPPF does, but under the prices. Each time that a part of the traffic is placed, it
 // adjusts them to the room that is left. It returns nil if ctx ends.
-func (p *pricer) dive(ctx context.Context) *state {
+func (p *pricer) planByPrices(ctx context.Context) *state {
 	s, prices := newState(p.model), slices.Clone(p.prices)
 	s.ceiling = p.penalty * ceilingMargin
 	left := float64(p.offered)
 	for k := 0; k < len(p.prefixes); {
 		s.metric = newMetric(p.model, prices)
-		for goal := left * diveKeeps; k < len(p.prefixes) && (left >= goal || left < 1e-4*float64(p.offered)); k++ {
+		for goal := left * repriceAt; k < len(p.prefixes) && (left >= goal || left < 1e-4*float64(p.offered)); k++ {
 			if k%256 == 0 && ctx.Err() != nil {
 				return nil
 			}
-			if s.reseat(k); len(p.prefixes[k].exits) > 0 {
+			if s.placeAtBestExit(k); len(p.prefixes[k].exits) > 0 {
 				left -= float64(p.prefixes[k].total)
 			}
 		}
 		if k < len(p.prefixes) {
-			steps := min(diveSteps, diveVisits/(len(p.flows)-p.prefixes[k].first+1))
-			p.ascend(ctx, prices, k, s.room, max(steps, 5), diveStride)
+			steps := min(repriceSteps, repriceVisits/(len(p.flows)-p.prefixes[k].first+1))
+			p.ascend(ctx, prices, k, s.room, max(steps, 5), repriceStride)
 		}
 	}
 	return s
 }
 
 const (
-	diveKeeps  = 0.7
-	diveSteps  = 30
-	diveVisits = 10_000_000
-	diveStride = 0.002
+	repriceAt     = 0.7
+	repriceSteps  = 30
+	repriceVisits = 10_000_000
+	repriceStride = 0.002
 	// ceilingMargin lets a flow be placed at a little more than the penalty, since prices are rough.
 	ceilingMargin = 1.1
 )
 
-// reseat places prefix k, which is out of the plan, at its best exit, even if not all of it fits.
-func (s *state) reseat(k int) {
+// placeAtBestExit places prefix k, which is out of the plan, at its best exit, even if not all of it fits.
+func (s *state) placeAtBestExit(k int) {
 	var best *exit
 	least := outcome{infinity, infinity}
 	for _, x := range s.rankExits(k, 0) {
 		if !x.atBest.before(least) {
 			break
 		}
-		s.lift(k)
+		s.removePrefix(k)
 		if cost := s.assign(k, x.exit); cost.before(least) {
 			best, least = x.exit, cost
 		}
 	}
 	if best != s.exitOf[k] {
-		s.lift(k)
+		s.removePrefix(k)
 		s.assign(k, best)
 	}
 }

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// tenant is a prefix with what it puts on an overloaded resource.
-type tenant struct {
+// user is a prefix with what it puts on an overloaded resource.
+type user struct {
 	k   int
 	use int64
 }
@@ -14,12 +14,12 @@ type tenant struct {
 const (
 	// shortlist is how many prefixes are tried for each one that moves off an overloaded resource.
 	shortlist = 24
-	// upheaval weighs a move against the cost that it adds. Moving a bit/s counts as this share of
+	// moveCost weighs a move against the cost that it adds. Moving a bit/s counts as this share of
 	// an average bit/s's cost.
-	upheaval = 0.1
-	// breathing is the share of an overloaded resource that a move is the better for leaving free:
+	moveCost = 0.1
+	// headroom is the share of an overloaded resource that a move is the better for leaving free:
 	// traffic that has just grown is likely to grow again.
-	breathing = 0.1
+	headroom = 0.1
 )
 
 // relieve ends every overload. Without a guide, it leaves flows unplaced if it must. With one, it
@@ -31,28 +31,28 @@ func (m *mover) relieve(guide *state) {
 	}
 	for again := true; again; {
 		again = false
-		for resource, tenants := range m.tenantsOfOverloads() {
-			for len(tenants) > 0 && m.room[resource] < 0 {
+		for resource, users := range m.usersOfOverloads() {
+			for len(users) > 0 && m.room[resource] < 0 {
 				again = true
-				tenants = m.evict(int32(resource), tenants, guide, guided)
+				users = m.evict(int32(resource), users, guide, guided)
 			}
 		}
 	}
 }
 
-// tenantsOfOverloads returns, by resource, the prefixes on it, lightest first, if it is overloaded.
-func (m *mover) tenantsOfOverloads() [][]tenant {
-	tenants := make([][]tenant, len(m.room))
+// usersOfOverloads returns, by resource, the prefixes on it, lightest first, if it is overloaded.
+func (m *mover) usersOfOverloads() [][]user {
+	users := make([][]user, len(m.room))
 	add := func(resource, k int32, use int64) {
-		if list := tenants[resource]; m.room[resource] >= 0 || use == 0 {
+		if list := users[resource]; m.room[resource] >= 0 || use == 0 {
 			return
 		} else if last := len(list) - 1; last >= 0 && list[last].k == int(k) {
 			list[last].use += use
 			return
 		}
-		tenants[resource] = append(tenants[resource], tenant{int(k), use})
+		users[resource] = append(users[resource], user{int(k), use})
 	}
-	for i, at := range m.seats {
+	for i, at := range m.ways {
 		if f := &m.flows[i]; at.path != nil {
 			add(at.ingress, f.prefix, f.rate)
 			add(m.exitOf[f.prefix].resource, f.prefix, f.rate)
@@ -61,10 +61,10 @@ func (m *mover) tenantsOfOverloads() [][]tenant {
 			}
 		}
 	}
-	for _, list := range tenants {
-		slices.SortStableFunc(list, func(a, b tenant) int { return cmp.Compare(a.use, b.use) })
+	for _, list := range users {
+		slices.SortStableFunc(list, func(a, b user) int { return cmp.Compare(a.use, b.use) })
 	}
-	return tenants
+	return users
 }
 
 func (s *state) prefixUse(k int, resource int32) (use int64) {
@@ -74,32 +74,32 @@ func (s *state) prefixUse(k int, resource int32) (use int64) {
 	return use
 }
 
-// nearest returns the places of up to n tenants around a size.
-func nearest(tenants []tenant, size int64, n int) (from, to int) {
-	enough, _ := slices.BinarySearchFunc(tenants, size, func(t tenant, use int64) int { return cmp.Compare(t.use, use) })
-	from = max(0, min(enough-n/4, len(tenants)-n))
-	return from, min(from+n, len(tenants))
+// nearest returns the places of up to n users around a size.
+func nearest(users []user, size int64, n int) (from, to int) {
+	enough, _ := slices.BinarySearchFunc(users, size, func(t user, use int64) int { return cmp.Compare(t.use, use) })
+	from = max(0, min(enough-n/4, len(users)-n))
+	return from, min(from+n, len(users))
 }
 
-// evict moves one of the tenants, and returns the others. It tries those nearest in size to the
-// excess, with and without breathing room, and takes the one that does least harm for each bit/s
+// evict moves one of the users, and returns the others. It tries those nearest in size to the
+// excess, with and without headroom, and takes the one that does least harm for each bit/s
 // of that which it frees.
-func (m *mover) evict(resource int32, tenants []tenant, guide *state, guided []bool) []tenant {
+func (m *mover) evict(resource int32, users []user, guide *state, guided []bool) []user {
 	excess := -m.room[resource]
-	wanted := excess + int64(breathing*float64(max(m.limit[resource], 0)))
-	from, to := nearest(tenants, excess, shortlist)
-	resume, end := nearest(tenants, wanted, shortlist/4)
-	unit := upheaval * max(1, float64(m.cost)/float64(max(m.placed, 1)))
+	wanted := excess + int64(headroom*float64(max(m.limit[resource], 0)))
+	from, to := nearest(users, excess, shortlist)
+	resume, end := nearest(users, wanted, shortlist/4)
+	unit := moveCost * max(1, float64(m.cost)/float64(max(m.placed, 1)))
 	var best, was place
 	chosen, least := None, outcome{infinity, infinity}
 	for i := from; i < max(to, end); i++ {
 		if i == to {
 			i = max(i, resume)
 		}
-		k := tenants[i].k
+		k := users[i].k
 		use := m.prefixUse(k, resource)
 		if use == 0 {
-			return slices.Delete(tenants, i, i+1) // it has moved since
+			return slices.Delete(users, i, i+1) // it has moved since
 		}
 		m.save(k, &was)
 		now := m.measure(k)
@@ -118,17 +118,17 @@ func (m *mover) evict(resource int32, tenants []tenant, guide *state, guided []b
 		m.put(k, was)
 	}
 	if guide != nil && least.unplaced > 0 {
-		if i := m.leavesInGuide(resource, tenants, guide, guided); i != None {
-			k := tenants[i].k
+		if i := m.leavesInGuide(resource, users, guide, guided); i != None {
+			k := users[i].k
 			guided[k] = true
-			m.imitate(guide, k)
+			m.copyPrefix(guide, k)
 			m.blameOverload(k)
-			return slices.Delete(tenants, i, i+1)
+			return slices.Delete(users, i, i+1)
 		}
 	}
-	m.put(tenants[chosen].k, best)
-	m.blameOverload(tenants[chosen].k)
-	return slices.Delete(tenants, chosen, chosen+1)
+	m.put(users[chosen].k, best)
+	m.blameOverload(users[chosen].k)
+	return slices.Delete(users, chosen, chosen+1)
 }
 
 // vacate takes prefix k off an overloaded resource as far as needed: its lightest flows that will
@@ -145,7 +145,7 @@ func (m *mover) vacate(k int, resource int32, unit float64) {
 		if pick == None {
 			break
 		}
-		m.rise(pick, x)
+		m.removeFlow(pick, x)
 	}
 	m.assign(k, x)
 	some := m.measure(k)
@@ -157,19 +157,19 @@ func (m *mover) vacate(k int, resource int32, unit float64) {
 
 // shifted returns the traffic of prefix k that is no longer where it was.
 func (m *mover) shifted(k int, was place) (rate int64) {
-	for i, at := range m.seatsOf(k) {
-		if at != was.seats[i] || m.exitOf[k] != was.exit {
+	for i, at := range m.waysOf(k) {
+		if at != was.ways[i] || m.exitOf[k] != was.exit {
 			rate += m.flows[m.prefixes[k].first+i].rate
 		}
 	}
 	return rate
 }
 
-// leavesInGuide picks a tenant that guide has less of on the resource: the least that ends the
+// leavesInGuide picks a user that guide has less of on the resource: the least that ends the
 // overload, or else the most.
-func (m *mover) leavesInGuide(resource int32, tenants []tenant, guide *state, guided []bool) int {
+func (m *mover) leavesInGuide(resource int32, users []user, guide *state, guided []bool) int {
 	chosen, best, excess := None, int64(0), -m.room[resource]
-	for i, t := range tenants {
+	for i, t := range users {
 		relief := m.prefixUse(t.k, resource) - guide.prefixUse(t.k, resource)
 		if !guided[t.k] && (best < excess && relief > best || relief >= excess && relief < best) {
 			chosen, best = i, relief
@@ -180,10 +180,10 @@ func (m *mover) leavesInGuide(resource int32, tenants []tenant, guide *state, gu
 
 // makeRoom places as much as guide does, then takes back each move that proved needless.
 func (m *mover) makeRoom(guide *state) {
-	seats, exits, causes := slices.Clone(m.seats), slices.Clone(m.exitOf), slices.Clone(m.causes)
+	ways, exits, causes := slices.Clone(m.ways), slices.Clone(m.exitOf), slices.Clone(m.causes)
 	for k := range m.prefixes {
 		if guide.measure(k).unplaced < m.measure(k).unplaced {
-			m.imitate(guide, k)
+			m.copyPrefix(guide, k)
 		}
 	}
 	m.relieve(guide)
@@ -192,12 +192,12 @@ func (m *mover) makeRoom(guide *state) {
 		usable = usable && m.sound(k) // a mix of two plans may exceed MaxPaths
 	}
 	for k := 0; !usable && k < len(m.prefixes); k++ {
-		m.imitate(guide, k)
+		m.copyPrefix(guide, k)
 	}
 	for again := true; again; {
 		again = false
 		for k, p := range m.prefixes {
-			was := place{exits[k], seats[p.first:p.end]}
+			was := place{exits[k], ways[p.first:p.end]}
 			if m.shifted(k, was) == 0 {
 				continue
 			}

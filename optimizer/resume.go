@@ -1,10 +1,14 @@
 package optimizer
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+)
 
 // resume puts each flow where the previous plan has it, whether or not there is still room. It
 // returns, by prefix, whether some of that is gone or no longer allowed.
-func (s *state) resume(previous *reading) (lost []bool) {
+func (s *state) resume(previous *matcher) (lost []bool) {
 	lost = make([]bool, len(s.prefixes))
 	placements := make([]*Placement, len(s.Prefixes))
 	for i := range previous.plan.Prefixes {
@@ -22,7 +26,7 @@ func (s *state) resume(previous *reading) (lost []bool) {
 			pathless[k] = append(pathless[k], PlacedFlow{Neighbor: u.Neighbor, Rate: u.Rate, Ingress: u.AssumedIngress, Assumed: true})
 		}
 	}
-	r := resumer{state: s, previous: previous, paths: map[*readRoute]*path{}, bySource: make([][]*PlacedFlow, s.sources())}
+	r := resumer{state: s, previous: previous, paths: map[*indexed.Path]*path{}, bySource: make([][]*PlacedFlow, s.Sources())}
 	for k, p := range s.prefixes {
 		placement := placements[p.index]
 		if placement == nil {
@@ -37,8 +41,8 @@ func (s *state) resume(previous *reading) (lost []bool) {
 
 type resumer struct {
 	*state
-	previous *reading
-	paths    map[*readRoute]*path
+	previous *matcher
+	paths    map[*indexed.Path]*path
 	// The previous flows of the prefix at hand: by source, and by the flow that each is now.
 	bySource [][]*PlacedFlow
 	found    []*PlacedFlow
@@ -104,10 +108,10 @@ func (r *resumer) recognize(i, likeness int) *PlacedFlow {
 	}
 	given := &r.Prefixes[r.prefixes[f.prefix].index]
 	origin, port := given.Flows[r.parts[f.part]], r.givenEntrance(f)
-	assumed := origin.Neighbor != None && port != None && origin.Ingress != port
+	assumed := origin.Neighbor != None && port != None && int(origin.Ingress) != port
 	for j, was := range candidates {
 		before := r.previous.portNamed(was.Ingress, was.Router)
-		stays := assumed && likeness != sameEntranceAndRate && slices.Contains(r.edgesOf(origin.Neighbor, given), before) && !r.portDown(before)
+		stays := assumed && likeness != sameEntranceAndRate && slices.Contains(r.EdgesOf(origin.Neighbor, given), before) && !r.Ports[before].Down
 		if was.Assumed == assumed && (before == port || stays) && (was.Rate == f.rate || likeness == anyRate) {
 			f.entrances = r.onlyEntrance(int32(before))
 			r.bySource[f.source] = slices.Delete(candidates, j, j+1)
@@ -119,35 +123,35 @@ func (r *resumer) recognize(i, likeness int) *PlacedFlow {
 
 func (r *resumer) resumeFlow(i int, was *PlacedFlow) bool {
 	f := &r.flows[i]
-	x, gates, port := r.exitOf[f.prefix], r.entrances[f.entrances], r.previous.portNamed(was.Ingress, was.Router)
-	j := slices.IndexFunc(gates, func(in gate) bool { return int(in.port) == port })
-	if j < 0 || gates[j].port == x.edge || f.source == x.neighbor {
+	x, ports, port := r.exitOf[f.prefix], r.entrances[f.entrances], r.previous.portNamed(was.Ingress, was.Router)
+	j := slices.IndexFunc(ports, func(in portSide) bool { return int(in.port) == port })
+	if j < 0 || ports[j].port == x.edge || f.source == x.neighbor {
 		return false
 	}
-	in := gates[j]
+	in := ports[j]
 	p := r.pathOf(was, in, x)
 	if h := r.heads[in.terminal]; p == nil || h.opening == r.opening && h.path != p ||
 		p.flows == 0 && r.MaxPaths > 0 && len(p.pair.inUse) >= r.MaxPaths {
 		return false
 	}
-	r.accept(i, x, offer{seat: seat{p, in.resource}, terminal: in.terminal})
+	r.accept(i, x, offer{way: way{p, in.resource}, terminal: in.terminal})
 	return true
 }
 
 // pathOf returns a flow's previous path, or nil if that can no longer be used.
-func (r *resumer) pathOf(was *PlacedFlow, in gate, x *exit) *path {
+func (r *resumer) pathOf(was *PlacedFlow, in portSide, x *exit) *path {
 	if r.IGPPaths {
 		r.metric.toward(r.model, x.terminal)
 		return r.metric.memo(r.state, in.terminal, x.terminal).shortest
 	}
 	route, err := r.previous.routeOf(was)
-	if err != nil || route.head != int(in.router) || route.tail != int(x.router) {
+	if err != nil || route.Head != int(in.router) || route.Tail != int(x.router) {
 		return nil
 	}
 	p, known := r.paths[route]
 	if !known {
-		if !slices.ContainsFunc(route.arcs, func(arc int32) bool { return r.limit[arc] == closed }) {
-			p = r.pathOver(r.pair(in.terminal, x.terminal), route.arcs)
+		if !slices.ContainsFunc(route.Arcs, func(arc int32) bool { return r.limit[arc] == closed }) {
+			p = r.pathOver(r.pair(in.terminal, x.terminal), route.Arcs)
 		}
 		r.paths[route] = p
 	}

@@ -8,6 +8,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/plainbgp"
 )
 
 // Solve returns a verified plan. The same input gives the same plan, unless ctx's deadline passes:
@@ -21,19 +24,19 @@ func Solve(ctx context.Context, p *Problem, options Options) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := newPlainBGP(p)
+	b := plainbgp.New(p.index())
 	planner := &planner{model: newModel(b, options.Algorithm == MPPFNI), algorithm: options.Algorithm}
 	var plan *Plan
-	var unsteered costSum
-	together(func() { plan, err = planner.plan(ctx, n, options) }, func() { unsteered = b.cost() })
+	var unsteered indexed.CostSum
+	together(func() { plan, err = planner.plan(ctx, n, options) }, func() { unsteered = b.Cost() })
 	if err = cmp.Or(err, canceled(ctx, 0)); err != nil {
 		return nil, err
 	}
-	if unsteered.overflow {
-		return nil, errCostOverflow
+	if unsteered.Overflow {
+		return nil, indexed.ErrCostOverflow
 	}
-	plan.BGPCost = unsteered.total
-	r := newReading(b, n, plan)
+	plan.BGPCost = unsteered.Total
+	r := newMatcher(b, n, plan)
 	if err = r.match(); err == nil {
 		err = r.verify()
 	}
@@ -55,9 +58,9 @@ func (p *planner) plan(ctx context.Context, n *names, options Options) (*Plan, e
 	var export func() *Plan
 	switch {
 	case p.algorithm == BGP:
-		export = p.bgp.plan
+		export = func() *Plan { return plainPlan(p.bgp) }
 	case options.Previous != nil && p.algorithm != ICS:
-		m, err := p.replan(ctx, newReading(p.bgp, n, options.Previous), options.Calm)
+		m, err := p.replan(ctx, newMatcher(p.bgp, n, options.Previous), options.Calm)
 		if err != nil {
 			return nil, err
 		}
@@ -109,7 +112,7 @@ func (p *planner) afresh(ctx context.Context) (*state, error) {
 }
 
 // replan starts from the plan in force.
-func (p *planner) replan(ctx context.Context, previous *reading, calm Calm) (*mover, error) {
+func (p *planner) replan(ctx context.Context, previous *matcher, calm Calm) (*mover, error) {
 	s := newState(p.model)
 	lost := s.resume(previous)
 	m := newMover(s, calm, p.algorithm == Refined)

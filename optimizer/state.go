@@ -7,7 +7,7 @@ type state struct {
 	*model
 	room   []int64
 	exitOf []*exit // by prefix; nil until it has one
-	seats  []seat  // by flow
+	ways   []way   // by flow
 	score
 
 	// metric guides every choice. It is plain, which has no prices, except inside Refined.
@@ -32,8 +32,8 @@ func (s score) beats(other score) bool {
 	return s.placed > other.placed || s.placed == other.placed && s.cost < other.cost
 }
 
-// seat is where a flow goes. Without a path, the flow is unplaced.
-type seat struct {
+// way is where a flow goes. Without a path, the flow is unplaced.
+type way struct {
 	path    *path
 	ingress int32 // a resource
 }
@@ -48,7 +48,7 @@ func newState(m *model) *state {
 	plain := newMetric(m, nil)
 	return &state{
 		model: m, room: slices.Clone(m.limit),
-		exitOf: make([]*exit, len(m.prefixes)), seats: make([]seat, len(m.flows)),
+		exitOf: make([]*exit, len(m.prefixes)), ways: make([]way, len(m.flows)),
 		metric: plain, plain: plain, ceiling: infinity,
 		pathTable: pathTable{pairs: make([][]pair, len(m.terminals)), known: map[string]*path{}},
 		finder:    finder{visits: make([]visit, len(m.Routers))},
@@ -56,10 +56,10 @@ func newState(m *model) *state {
 	}
 }
 
-// sit places flow i toward x, whether or not there is room.
-func (s *state) sit(i int, x *exit, at seat) {
+// addFlow places flow i toward x, whether or not there is room.
+func (s *state) addFlow(i int, x *exit, at way) {
 	rate := s.flows[i].rate
-	s.seats[i] = at
+	s.ways[i] = at
 	at.path.take(s.room, rate)
 	s.room[at.ingress] -= rate
 	s.room[x.resource] -= rate
@@ -68,13 +68,13 @@ func (s *state) sit(i int, x *exit, at seat) {
 	s.effort += 2
 }
 
-// rise takes flow i, which goes toward x, out of the plan, if it is in.
-func (s *state) rise(i int, x *exit) {
-	at, rate := s.seats[i], s.flows[i].rate
+// removeFlow takes flow i, which goes toward x, out of the plan, if it is in.
+func (s *state) removeFlow(i int, x *exit) {
+	at, rate := s.ways[i], s.flows[i].rate
 	if at.path == nil {
 		return
 	}
-	s.seats[i] = seat{}
+	s.ways[i] = way{}
 	at.path.release(s.room, rate)
 	s.room[at.ingress] += rate
 	s.room[x.resource] += rate
@@ -82,11 +82,11 @@ func (s *state) rise(i int, x *exit) {
 	s.cost -= rate * (at.path.cost + x.cost)
 }
 
-// lift takes all of prefix k out of the plan.
-func (s *state) lift(k int) {
+// removePrefix takes all of prefix k out of the plan.
+func (s *state) removePrefix(k int) {
 	if x := s.exitOf[k]; x != nil {
 		for i := s.prefixes[k].first; i < s.prefixes[k].end; i++ {
-			s.rise(i, x)
+			s.removeFlow(i, x)
 		}
 		s.exitOf[k] = nil
 	}
@@ -94,34 +94,34 @@ func (s *state) lift(k int) {
 
 // place is where a whole prefix goes.
 type place struct {
-	exit  *exit
-	seats []seat
+	exit *exit
+	ways []way
 }
 
 // save copies prefix k's place into p.
 func (s *state) save(k int, p *place) {
-	p.exit, p.seats = s.exitOf[k], append(p.seats[:0], s.seatsOf(k)...)
+	p.exit, p.ways = s.exitOf[k], append(p.ways[:0], s.waysOf(k)...)
 }
 
 // put moves prefix k to a place, whether or not there is room.
 func (s *state) put(k int, p place) {
-	s.lift(k)
+	s.removePrefix(k)
 	s.exitOf[k] = p.exit
-	for i, at := range p.seats {
+	for i, at := range p.ways {
 		if at.path != nil {
-			s.sit(s.prefixes[k].first+i, p.exit, at)
+			s.addFlow(s.prefixes[k].first+i, p.exit, at)
 		}
 	}
 }
 
-// imitate moves prefix k to where another state of the same model has it.
-func (s *state) imitate(other *state, k int) {
-	s.lift(k)
+// copyPrefix moves prefix k to where another state of the same model has it.
+func (s *state) copyPrefix(other *state, k int) {
+	s.removePrefix(k)
 	s.exitOf[k] = other.exitOf[k]
 	for i := s.prefixes[k].first; i < s.prefixes[k].end; i++ {
-		if at := other.seats[i]; at.path != nil {
+		if at := other.ways[i]; at.path != nil {
 			between := s.pair(s.terminal[at.path.pair.head], s.terminal[at.path.pair.tail])
-			s.sit(i, s.exitOf[k], seat{s.pathOver(between, at.path.arcs), at.ingress})
+			s.addFlow(i, s.exitOf[k], way{s.pathOver(between, at.path.arcs), at.ingress})
 		}
 	}
 }
@@ -130,14 +130,14 @@ func (s *state) imitate(other *state, k int) {
 func (s *state) clone() *state {
 	c := newState(s.model)
 	for k := range s.prefixes {
-		c.imitate(s, k)
+		c.copyPrefix(s, k)
 	}
 	return c
 }
 
 // sound reports whether all that prefix k uses is within its capacity and MaxPaths.
 func (s *state) sound(k int) bool {
-	return !slices.ContainsFunc(s.seatsOf(k), func(at seat) bool {
+	return !slices.ContainsFunc(s.waysOf(k), func(at way) bool {
 		return at.path != nil && (s.room[at.ingress] < 0 || s.room[s.exitOf[k].resource] < 0 ||
 			!at.path.fits(s.room, 0) || s.MaxPaths > 0 && len(at.path.pair.inUse) > s.MaxPaths)
 	})
@@ -146,7 +146,7 @@ func (s *state) sound(k int) bool {
 // measure returns prefix k's present outcome, in cost without prices.
 func (s *state) measure(k int) (o outcome) {
 	for i := s.prefixes[k].first; i < s.prefixes[k].end; i++ {
-		if p := s.seats[i].path; p == nil {
+		if p := s.ways[i].path; p == nil {
 			o.unplaced += s.flows[i].size()
 		} else {
 			o.weight += float64(s.flows[i].rate) * float64(p.cost+s.exitOf[k].cost)
@@ -157,7 +157,7 @@ func (s *state) measure(k int) (o outcome) {
 
 // use returns how much flow i puts on a resource.
 func (s *state) use(i int, resource int32) int64 {
-	at, f := s.seats[i], &s.flows[i]
+	at, f := s.ways[i], &s.flows[i]
 	if at.path == nil {
 		return 0
 	}
@@ -170,13 +170,13 @@ func (s *state) use(i int, resource int32) int64 {
 	return 0
 }
 
-func (s *state) seatsOf(k int) []seat { return s.seats[s.prefixes[k].first:s.prefixes[k].end] }
+func (s *state) waysOf(k int) []way { return s.ways[s.prefixes[k].first:s.prefixes[k].end] }
 
-// open readies prefix k for offers, until a flow of it rises or another prefix is opened.
+// open readies prefix k for offers, until a flow of it is removed or another prefix is opened.
 func (s *state) open(k int) {
 	s.opening++
 	for i := s.prefixes[k].first; i < s.prefixes[k].end; i++ {
-		if p := s.seats[i].path; p != nil {
+		if p := s.ways[i].path; p != nil {
 			s.join(s.terminal[p.pair.head], p, s.flows[i].rate)
 		}
 	}
@@ -191,16 +191,16 @@ func (s *state) join(terminal int32, p *path, rate int64) {
 	h.rate += rate
 }
 
-// offer is a seat with what it would add to the plan's weight. Without a path, it is a refusal.
+// offer is a way with what it would add to the plan's weight. Without a path, it is a refusal.
 type offer struct {
-	seat
+	way
 	terminal int32
 	weight   float64
 }
 
 // sharedPath finds a path for a flow of the open prefix, and what it adds to the plan's weight. By
 // rule 2, flows that entered at the same router share it; if their path is too narrow, all move.
-func (s *state) sharedPath(f *flow, in gate, x *exit, within float64) (*path, float64) {
+func (s *state) sharedPath(f *flow, in portSide, x *exit, within float64) (*path, float64) {
 	h := &s.heads[in.terminal]
 	if h.opening != s.opening {
 		p, w := s.pathFor(in.terminal, x.terminal, f.rate, within)
@@ -215,7 +215,7 @@ func (s *state) sharedPath(f *flow, in gate, x *exit, within float64) (*path, fl
 	}
 	// While the others are away, their path is in use only if another prefix has it too.
 	others := 0
-	for _, at := range s.seatsOf(int(f.prefix)) {
+	for _, at := range s.waysOf(int(f.prefix)) {
 		if at.path == h.path {
 			others++
 		}
@@ -233,13 +233,13 @@ func (s *state) accept(i int, x *exit, o offer) {
 	if h := &s.heads[o.terminal]; h.opening == s.opening && h.path != o.path {
 		p := &s.prefixes[s.flows[i].prefix]
 		for other := p.first; other < p.end; other++ {
-			if at := s.seats[other]; at.path == h.path {
-				s.rise(other, x)
-				s.sit(other, x, seat{o.path, at.ingress})
+			if at := s.ways[other]; at.path == h.path {
+				s.removeFlow(other, x)
+				s.addFlow(other, x, way{o.path, at.ingress})
 			}
 		}
 	}
-	s.sit(i, x, o.seat)
+	s.addFlow(i, x, o.way)
 	s.join(o.terminal, o.path, s.flows[i].rate)
 }
 

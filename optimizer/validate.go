@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"math/bits"
 	"net/netip"
 )
 
@@ -14,23 +13,6 @@ const (
 	// maxTraffic keeps sums of rates, and what is left of a capacity, far from overflow.
 	maxTraffic = 1 << 60
 )
-
-var errCostOverflow = errors.New("the sum of rate × cost does not fit in 63 bits: want smaller link costs")
-
-// costSum adds up rate × cost, and notices overflow.
-type costSum struct {
-	total    int64
-	overflow bool
-}
-
-func (c *costSum) add(rate, cost int64) {
-	high, low := bits.Mul64(uint64(rate), uint64(cost))
-	if high != 0 || low > uint64(math.MaxInt64-c.total) {
-		c.overflow = true
-		return
-	}
-	c.total += int64(low)
-}
 
 // names finds the parts of a valid Problem by what a Plan calls them.
 type names struct {
@@ -124,7 +106,7 @@ func (p *Problem) validateNetwork() error {
 
 func (p *Problem) validatePrefixes() (map[netip.Prefix]int, error) {
 	index := make(map[netip.Prefix]int, len(p.Prefixes))
-	exitOf := make([]int, p.ports()) // 1 + the last prefix that had this exit
+	exitOf := make([]int, len(p.Edges)+len(p.Routers)) // 1 + the last prefix that had this exit
 	var offered int64
 	for k := range p.Prefixes {
 		prefix := &p.Prefixes[k]

@@ -114,7 +114,7 @@ func TestVerifyRefusesEachBrokenRule(t *testing.T) {
 		}},
 		{"short path", "does not lead from", func(_ aProblem, l aPlan) { l.Prefixes[1].Flows[0].Path = []string{"a", "b"} }},
 		{"left alone", "must not be steered: no", func(p aProblem, _ aPlan) { p.Prefixes[0].Unsteered = "no" }},
-		{"ineligible", "not eligible: no", func(p aProblem, _ aPlan) { p.Prefixes[0].Exits[0].Ineligible = "no" }},
+		{"ineligible", "not eligible", func(p aProblem, _ aPlan) { p.Prefixes[0].Exits[0].Ineligible = "no" }},
 		{"entrance drained", "entrance or exit is drained", func(p aProblem, _ aPlan) { p.Edges[0].Drained = true }},
 		{"exit drained", "entrance or exit is drained", func(p aProblem, _ aPlan) { p.Edges[2].Drained = true }},
 		{"MED ignored", "ignores MED, and enters elsewhere", func(p aProblem, _ aPlan) {

@@ -4,30 +4,24 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/plainbgp"
 )
 
-// reading is a Plan matched with its Problem: every name looked up, and every flow found.
-type reading struct {
-	*plainBGP
+// matcher matches a Plan with its Problem: it looks up every name, and finds every flow.
+type matcher struct {
+	*plainbgp.Model
 	names *names
 	plan  *Plan
-	// flows is indexed as plainBGP.first says.
-	flows  []readFlow
-	routes map[routeKey]*readRoute
+	// ways and listed have an entry for each flow.
+	ways   []indexed.Way
+	listed []bool
+	paths  []*indexed.Path
+	routes map[routeKey]*indexed.Path
 	// bySource chains the flows of the prefix at hand: the first of each source, then the next.
 	bySource, next []int32
 	chained        int
-}
-
-type readFlow struct {
-	route          *readRoute // nil if unplaced
-	entrance, exit int32      // ports
-	listed         bool
-}
-
-type readRoute struct {
-	head, tail int
-	arcs       []int32
 }
 
 // routeKey tells that two flows share their slices, so that each path is looked up once.
@@ -36,25 +30,25 @@ type routeKey struct {
 	hops, named    int
 }
 
-func newReading(b *plainBGP, n *names, plan *Plan) *reading {
-	return &reading{
-		plainBGP: b, names: n, plan: plan, routes: map[routeKey]*readRoute{},
-		bySource: make([]int32, b.sources()), chained: None,
+func newMatcher(b *plainbgp.Model, n *names, plan *Plan) *matcher {
+	return &matcher{
+		Model: b, names: n, plan: plan, routes: map[routeKey]*indexed.Path{},
+		bySource: make([]int32, b.Sources()), chained: None,
 	}
 }
 
-// read matches a plan with a problem, which it validates.
-func read(p *Problem, plan *Plan) (*reading, error) {
+// match matches a plan with a problem, which it validates.
+func match(p *Problem, plan *Plan) (*matcher, error) {
 	n, err := p.validate()
 	if err != nil {
 		return nil, err
 	}
-	r := newReading(newPlainBGP(p), n, plan)
+	r := newMatcher(plainbgp.New(p.index()), n, plan)
 	return r, r.match()
 }
 
-func (r *reading) match() error {
-	if r.flows = make([]readFlow, len(r.entrance)); r.plan == nil {
+func (r *matcher) match() error {
+	if r.ways, r.listed = make([]indexed.Way, r.Flows), make([]bool, r.Flows); r.plan == nil {
 		return nil
 	}
 	for i := range r.plan.Prefixes {
@@ -71,14 +65,14 @@ func (r *reading) match() error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", u.Prefix, err)
 		}
-		if found.entrance = None; u.AssumedIngress != "" && r.Prefixes[k].Unsteered == "" {
-			found.entrance = int32(r.portNamed(u.AssumedIngress, ""))
+		if found.Entrance = None; u.AssumedIngress != "" && r.Prefixes[k].Unsteered == "" {
+			found.Entrance = int32(r.portNamed(u.AssumedIngress, ""))
 		}
 	}
 	for k := range r.Prefixes {
 		for i, f := range r.Prefixes[k].Flows {
-			if !r.flows[r.first[k]+i].listed {
-				neighbor, router := r.sourceNames(f)
+			if !r.listed[r.Prefixes[k].First+i] {
+				neighbor, router := r.SourceNames(&f)
 				return fmt.Errorf("%s: the flow from %q is missing", r.Prefixes[k].Prefix, neighbor+router)
 			}
 		}
@@ -86,7 +80,7 @@ func (r *reading) match() error {
 	return nil
 }
 
-func (r *reading) matchPlacement(placement *Placement) error {
+func (r *matcher) matchPlacement(placement *Placement) error {
 	k, known := r.names.prefixes[placement.Prefix]
 	exit := r.portNamed(placement.Egress, placement.EgressRouter)
 	switch {
@@ -111,13 +105,13 @@ func (r *reading) matchPlacement(placement *Placement) error {
 		if err != nil {
 			return err
 		}
-		found.route, found.entrance, found.exit = route, int32(entrance), int32(exit)
+		*found = indexed.Way{Path: route, Entrance: int32(entrance), Exit: int32(exit)}
 	}
 	return nil
 }
 
 // numberOf returns the number of the one name that is set, or None. Routers come after the others.
-func (r *reading) numberOf(others map[string]int, name, router string) int {
+func (r *matcher) numberOf(others map[string]int, name, router string) int {
 	if i, ok := others[name]; ok && router == "" {
 		return i
 	}
@@ -127,46 +121,45 @@ func (r *reading) numberOf(others map[string]int, name, router string) int {
 	return None
 }
 
-func (r *reading) portNamed(edge, router string) int { return r.numberOf(r.names.edges, edge, router) }
+func (r *matcher) portNamed(edge, router string) int { return r.numberOf(r.names.edges, edge, router) }
 
-func (r *reading) sourceNamed(neighbor, router string) int {
+func (r *matcher) sourceNamed(neighbor, router string) int {
 	return r.numberOf(r.names.neighbors, neighbor, router)
 }
 
 // claim marks a flow of prefix k as listed. Among equals, it takes one that fits the entrance.
-func (r *reading) claim(k int, neighbor, router string, rate int64, entrance int) (*readFlow, error) {
-	flows := r.Prefixes[k].Flows
+func (r *matcher) claim(k int, neighbor, router string, rate int64, entrance int) (*indexed.Way, error) {
+	flows, first := r.Prefixes[k].Flows, r.Prefixes[k].First
 	if r.chained != k {
 		if r.chained != None {
 			for _, f := range r.Prefixes[r.chained].Flows {
-				r.bySource[r.source(f)] = 0
+				r.bySource[f.Source] = 0
 			}
 		}
 		r.chained, r.next = k, r.next[:0]
 		for i, f := range flows {
-			r.next = append(r.next, r.bySource[r.source(f)])
-			r.bySource[r.source(f)] = int32(i + 1)
+			r.next = append(r.next, r.bySource[f.Source])
+			r.bySource[f.Source] = int32(i + 1)
 		}
 	}
-	var best *readFlow
+	best := None
 	if source := r.sourceNamed(neighbor, router); source != None {
 		bestFit := 0
 		for i := int(r.bySource[source]) - 1; i >= 0; i = int(r.next[i]) - 1 {
-			found := &r.flows[r.first[k]+i]
-			if fit := r.fit(k, i, entrance); flows[i].Rate == rate && !found.listed && fit > bestFit {
-				best, bestFit = found, fit
+			if fit := r.fit(k, i, int32(entrance)); flows[i].Rate == rate && !r.listed[first+i] && fit > bestFit {
+				best, bestFit = first+i, fit
 			}
 		}
 	}
-	if best == nil {
+	if best == None {
 		return nil, fmt.Errorf("the problem has no flow of %d bit/s from %q, or the plan has it twice", rate, neighbor+router)
 	}
-	best.listed = true
-	return best, nil
+	r.listed[best] = true
+	return &r.ways[best], nil
 }
 
-func (r *reading) fit(k, i, entrance int) int {
-	f, unsteered := &r.Prefixes[k].Flows[i], int(r.entrance[r.first[k]+i])
+func (r *matcher) fit(k, i int, entrance int32) int {
+	f, unsteered := &r.Prefixes[k].Flows[i], r.Entrance[r.Prefixes[k].First+i]
 	switch given := f.IgnoresMED || r.plan.Algorithm == MPPFNI || r.plan.Algorithm == BGP; {
 	case given && f.Ingress == unsteered && unsteered == entrance:
 		return 5
@@ -180,7 +173,7 @@ func (r *reading) fit(k, i, entrance int) int {
 	return 3
 }
 
-func (r *reading) routeOf(f *PlacedFlow) (*readRoute, error) {
+func (r *matcher) routeOf(f *PlacedFlow) (*indexed.Path, error) {
 	if len(f.Path) == 0 || len(f.Links) != 0 && len(f.Links) != len(f.Path)-1 {
 		return nil, fmt.Errorf("%d routers do not go with %d links", len(f.Path), len(f.Links))
 	}
@@ -191,43 +184,26 @@ func (r *reading) routeOf(f *PlacedFlow) (*readRoute, error) {
 	if route := r.routes[key]; route != nil {
 		return route, nil
 	}
-	route := &readRoute{}
+	route := &indexed.Path{}
 	for i, name := range f.Path {
 		to, known := r.names.routers[name]
 		if !known || slices.Contains(f.Path[:i], name) {
 			return nil, fmt.Errorf("router %q does not exist, or comes twice", name)
 		}
 		if i == 0 {
-			route.head, route.tail = to, to
+			route.Head, route.Tail = to, to
 			continue
 		}
-		for _, h := range r.igp.built[route.tail] {
-			if int(h.to) == to && (len(f.Links) == 0 || f.Links[i-1] == r.Links[h.arc/2].Name) {
-				route.arcs = append(route.arcs, h.arc)
+		for _, h := range r.IGP.Built[route.Tail] {
+			if int(h.To) == to && (len(f.Links) == 0 || f.Links[i-1] == r.Arcs[h.Arc].Link) {
+				route.Arcs = append(route.Arcs, h.Arc)
 			}
 		}
-		if len(route.arcs) != i {
+		if len(route.Arcs) != i {
 			return nil, fmt.Errorf("it does not name one link from %q to %q", f.Path[i-1], name)
 		}
-		route.tail = to
+		route.Tail = to
 	}
-	r.routes[key] = route
+	r.routes[key], r.paths = route, append(r.paths, route)
 	return route, nil
-}
-
-// placedLedger books the placed flows.
-func (r *reading) placedLedger() *ledger {
-	l := newLedger(r.plainBGP)
-	for k := range r.Prefixes {
-		for i, f := range r.Prefixes[k].Flows {
-			switch at := r.flows[r.first[k]+i]; {
-			case at.route == nil:
-			case r.IGPPaths || r.plan.Algorithm == BGP:
-				l.overIGP(int(at.entrance), int(at.exit), f.Rate)
-			default:
-				l.overPath(int(at.entrance), int(at.exit), f.Rate, at.route.arcs)
-			}
-		}
-	}
-	return l
 }

@@ -4,18 +4,20 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/spf"
 )
 
-// market lets each prefix choose its exit, entrances and paths as if it were alone, paying a price
+// relaxation lets each prefix choose its exit, entrances and paths as if it were alone, paying a price
 // for each capacity that it uses and a penalty for each bit/s that it leaves unplaced.
-type market struct {
+type relaxation struct {
 	*model
 	penalty float64
 	// free waives the costs, which leaves only prices and penalties to pay.
 	free bool
 
-	weight, load []float64 // by resource
-	trees        []*tree   // by terminal
+	weight, load []float64   // by resource
+	trees        []*spf.Tree // by terminal
 	held         [][]float64
 	former       []float64 // the weights of the last call
 	exits        []*exit   // one for each port that is an exit
@@ -25,10 +27,10 @@ type market struct {
 	// The quote for each class and exit, as quoteOf numbers them.
 	column, row []int32
 	weights     []float64
-	gates       []*gate
-	// awkward lists the prefixes with a flow that is barred from an entrance or exit, or that do not
+	ports       []*portSide
+	// restricted lists the prefixes with a flow that is barred from an entrance or exit, or that do not
 	// fit into an exit. For the others, the quotes are the whole answer.
-	awkward []int
+	restricted []int
 	// barred holds the exits that neither Refined nor a plan that places all it could can use.
 	barred map[*exit]bool
 	bids   []quote
@@ -45,10 +47,10 @@ const worthSharing = 2000
 // quote is the cheapest way from a set of entrances to an exit, with the traffic that takes it.
 type quote struct {
 	weight, traffic float64
-	in              *gate // nil if the penalty is cheaper
+	in              *portSide // nil if the penalty is cheaper
 }
 
-// simplePrefix says where a prefix starts in market.simpleFlows and market.simpleRows.
+// simplePrefix says where a prefix starts in relaxation.simpleFlows and relaxation.simpleRows.
 type simplePrefix struct{ flows, rows int32 }
 
 type simpleFlow struct {
@@ -59,36 +61,36 @@ type simpleFlow struct {
 // chooser adds up, by quote, the traffic of some prefixes.
 type chooser struct{ traffic []float64 }
 
-func newMarket(m *model) *market {
-	n := m.resources()
-	mk := &market{
+func newRelaxation(m *model) *relaxation {
+	n := m.Resources()
+	rx := &relaxation{
 		model: m, weight: make([]float64, n), former: make([]float64, n), load: make([]float64, n),
-		trees: make([]*tree, len(m.terminals)), held: make([][]float64, len(m.terminals)),
-		narrowest: make([]int64, len(m.entrances)), column: make([]int32, len(m.entrances)), row: slices.Repeat([]int32{None}, m.ports()),
+		trees: make([]*spf.Tree, len(m.terminals)), held: make([][]float64, len(m.terminals)),
+		narrowest: make([]int64, len(m.entrances)), column: make([]int32, len(m.entrances)), row: slices.Repeat([]int32{None}, len(m.Ports)),
 		simple: make([]simplePrefix, 1, len(m.prefixes)+1), simpleFlows: make([]simpleFlow, 0, len(m.flows)),
 	}
 	for _, f := range m.flows {
-		if class := f.entrances; mk.narrowest[class] == 0 {
-			mk.column[class], mk.classes, mk.narrowest[class] = int32(len(mk.classes)), append(mk.classes, class), unlimited
+		if class := f.entrances; rx.narrowest[class] == 0 {
+			rx.column[class], rx.classes, rx.narrowest[class] = int32(len(rx.classes)), append(rx.classes, class), unlimited
 			for _, in := range m.entrances[class] {
-				mk.narrowest[class] = min(mk.narrowest[class], max(1, m.limit[in.resource]))
+				rx.narrowest[class] = min(rx.narrowest[class], max(1, m.limit[in.resource]))
 			}
 		}
 	}
 	for k := range m.prefixes {
-		mk.addPrefix(k)
+		rx.addPrefix(k)
 	}
-	mk.barExits()
-	quotes := len(mk.exits) * len(mk.classes)
-	mk.weights, mk.gates = make([]float64, quotes), make([]*gate, quotes)
-	for i := range mk.halves {
-		mk.halves[i].traffic = make([]float64, quotes)
+	rx.barExits()
+	quotes := len(rx.exits) * len(rx.classes)
+	rx.weights, rx.ports = make([]float64, quotes), make([]*portSide, quotes)
+	for i := range rx.halves {
+		rx.halves[i].traffic = make([]float64, quotes)
 	}
-	return mk
+	return rx
 }
 
-func (m *market) addPrefix(k int) {
-	p, awkward := &m.prefixes[k], false
+func (m *relaxation) addPrefix(k int) {
+	p, restricted := &m.prefixes[k], false
 	flows := m.flows[p.first:p.end]
 	for j := range p.exits {
 		x := &p.exits[j]
@@ -98,11 +100,11 @@ func (m *market) addPrefix(k int) {
 		if m.held[x.terminal] == nil {
 			m.held[x.terminal] = make([]float64, len(m.Routers))
 		}
-		awkward = awkward || p.total > m.limit[x.resource] ||
+		restricted = restricted || p.total > m.limit[x.resource] ||
 			slices.ContainsFunc(flows, func(f flow) bool { return f.source == x.neighbor || f.rate > m.narrowest[f.entrances] })
 	}
-	if awkward {
-		m.awkward = append(m.awkward, k)
+	if restricted {
+		m.restricted = append(m.restricted, k)
 	} else if len(p.exits) > 0 {
 		for _, x := range p.exits {
 			m.simpleRows = append(m.simpleRows, m.row[x.port])
@@ -114,10 +116,10 @@ func (m *market) addPrefix(k int) {
 	m.simple = append(m.simple, simplePrefix{int32(len(m.simpleFlows)), int32(len(m.simpleRows))})
 }
 
-func (m *market) barExits() {
+func (m *relaxation) barExits() {
 	plain := newMetric(m.model, nil)
 	m.barred = map[*exit]bool{}
-	for _, k := range m.awkward {
+	for _, k := range m.restricted {
 		p := &m.prefixes[k]
 		for j := range p.exits {
 			if x := &p.exits[j]; m.tooSmall(x) && m.limit[x.resource] < m.idealFor(plain, p).placed {
@@ -127,10 +129,10 @@ func (m *market) barExits() {
 	}
 }
 
-func (m *market) quoteOf(class int32, x *exit) int32 { return m.row[x.port] + m.column[class] }
+func (m *relaxation) quoteOf(class int32, x *exit) int32 { return m.row[x.port] + m.column[class] }
 
 // respond lets each prefix from first on choose. It fills m.load, and returns what they pay in all.
-func (m *market) respond(first int, prices []float64) (paid float64) {
+func (m *relaxation) respond(first int, prices []float64) (paid float64) {
 	m.quoteAll(prices)
 	clear(m.load)
 	if middle := (first + len(m.prefixes)) / 2; middle-first < worthSharing {
@@ -138,16 +140,16 @@ func (m *market) respond(first int, prices []float64) (paid float64) {
 	} else {
 		together(func() { m.halves[0].choose(m, first, middle) }, func() { m.halves[1].choose(m, middle, len(m.prefixes)) })
 	}
-	from, _ := slices.BinarySearch(m.awkward, first)
-	for _, k := range m.awkward[from:] {
-		paid += m.chooseWithCare(&m.prefixes[k])
+	from, _ := slices.BinarySearch(m.restricted, first)
+	for _, k := range m.restricted[from:] {
+		paid += m.chooseRestricted(&m.prefixes[k])
 	}
 	for _, x := range m.exits {
 		for _, class := range m.classes {
 			at := m.quoteOf(class, x)
 			if traffic := m.halves[0].traffic[at] + m.halves[1].traffic[at]; traffic > 0 {
 				paid += traffic * m.weights[at]
-				m.send(m.gates[at], x, traffic)
+				m.send(m.ports[at], x, traffic)
 				m.halves[0].traffic[at], m.halves[1].traffic[at] = 0, 0
 			}
 		}
@@ -160,7 +162,7 @@ func (m *market) respond(first int, prices []float64) (paid float64) {
 	return paid
 }
 
-func (m *market) quoteAll(prices []float64) {
+func (m *relaxation) quoteAll(prices []float64) {
 	m.former, m.weight = m.weight, m.former
 	m.weigh(m.weight, prices)
 	for r := 0; m.free && r < len(prices); r++ {
@@ -168,12 +170,12 @@ func (m *market) quoteAll(prices []float64) {
 			m.weight[r] = prices[r]
 		}
 	}
-	same := slices.Equal(m.weight[:m.arcs()], m.former[:m.arcs()])
+	same := slices.Equal(m.weight[:len(m.Arcs)], m.former[:len(m.Arcs)])
 	for tail, t := range m.trees {
 		switch {
 		case m.held[tail] == nil:
 		case t == nil:
-			m.trees[tail] = m.distances(m.bgp.igp.newTree(), m.terminals[tail], m.weight)
+			m.trees[tail] = m.distances(m.bgp.IGP.NewTree(), m.terminals[tail], m.weight)
 		case !same:
 			m.mend(t, m.terminals[tail], m.weight)
 		}
@@ -181,13 +183,13 @@ func (m *market) quoteAll(prices []float64) {
 	for _, x := range m.exits {
 		for _, class := range m.classes {
 			at, q := m.quoteOf(class, x), m.quote(class, x, 0)
-			m.weights[at], m.gates[at] = q.weight, q.in
+			m.weights[at], m.ports[at] = q.weight, q.in
 		}
 	}
 }
 
-func (m *market) quote(class int32, x *exit, rate int64) quote {
-	q, dist := quote{weight: m.penalty}, m.trees[x.terminal].dist
+func (m *relaxation) quote(class int32, x *exit, rate int64) quote {
+	q, dist := quote{weight: m.penalty}, m.trees[x.terminal].Dist
 	for i := range m.entrances[class] {
 		in := &m.entrances[class][i]
 		if w := m.weight[in.resource] + dist[in.router] + m.weight[x.resource]; w < q.weight && in.port != x.edge && m.limit[in.resource] >= rate {
@@ -198,7 +200,7 @@ func (m *market) quote(class int32, x *exit, rate int64) quote {
 }
 
 // choose books each simple prefix from first to end at the exit where it pays least.
-func (c chooser) choose(m *market, first, end int) {
+func (c chooser) choose(m *relaxation, first, end int) {
 	for k := first; k < end; k++ {
 		from, to := m.simple[k], m.simple[k+1]
 		flows := m.simpleFlows[from.flows:to.flows]
@@ -219,8 +221,8 @@ func (c chooser) choose(m *market, first, end int) {
 	}
 }
 
-// chooseWithCare books an awkward prefix, and returns what it pays.
-func (m *market) chooseWithCare(p *prefix) float64 {
+// chooseRestricted books a restricted prefix, and returns what it pays.
+func (m *relaxation) chooseRestricted(p *prefix) float64 {
 	var best *exit
 	least := infinity
 	for j := range p.exits {
@@ -237,14 +239,14 @@ func (m *market) chooseWithCare(p *prefix) float64 {
 
 // bid returns what a prefix pays at x, and leaves in m.bids what it sends. If the exit is too small
 // for the prefix alone, the cheapest traffic fills it.
-func (m *market) bid(p *prefix, x *exit) float64 {
+func (m *relaxation) bid(p *prefix, x *exit) float64 {
 	if m.bids = m.bids[:0]; m.tooSmall(x) && m.barred[x] {
 		return float64(p.total) * m.penalty
 	}
 	for i := p.first; i < p.end; i++ {
 		f := &m.flows[i]
 		at := m.quoteOf(f.entrances, x)
-		q := quote{weight: m.weights[at], in: m.gates[at]}
+		q := quote{weight: m.weights[at], in: m.ports[at]}
 		if f.rate > m.narrowest[f.entrances] {
 			q = m.quote(f.entrances, x, f.rate)
 		}
@@ -264,7 +266,7 @@ func (m *market) bid(p *prefix, x *exit) float64 {
 	return paid + unplaced*m.penalty
 }
 
-func (m *market) send(in *gate, x *exit, rate float64) {
+func (m *relaxation) send(in *portSide, x *exit, rate float64) {
 	if in != nil {
 		m.load[in.resource] += rate
 		m.load[x.resource] += rate
@@ -273,16 +275,16 @@ func (m *market) send(in *gate, x *exit, rate float64) {
 }
 
 // carry adds what the routers hold for a tail to the load of the arcs, and clears it.
-func (m *market) carry(tail int, held []float64) {
+func (m *relaxation) carry(tail int, held []float64) {
 	if m.IGPPaths {
-		m.bgp.igp.forward(m.terminals[tail], held, m.load)
+		m.bgp.IGP.Forward(m.terminals[tail], held, m.load)
 		return
 	}
 	t := m.trees[tail]
-	for _, at := range slices.Backward(t.order[1:]) {
+	for _, at := range slices.Backward(t.Order[1:]) {
 		if rate := held[at]; rate > 0 {
-			m.load[t.next[at]] += rate
-			held[m.bgp.igp.head[t.next[at]]] += rate
+			m.load[t.Next[at]] += rate
+			held[m.bgp.IGP.Head[t.Next[at]]] += rate
 		}
 	}
 	clear(held)

@@ -1,0 +1,86 @@
+package plainbgp
+
+import (
+	"math"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+)
+
+// Load adds up the load of flows on each resource, and their cost.
+type Load struct {
+	Cost indexed.CostSum
+
+	model *Model
+	load  []int64
+	held  [][]float64 // by tail, then head: what the IGP has yet to carry
+}
+
+// NewLoad returns an empty load.
+func (m *Model) NewLoad() *Load {
+	return &Load{model: m, load: make([]int64, m.Resources()), held: make([][]float64, len(m.Routers))}
+}
+
+// OverPath adds a flow that follows an LSP.
+func (l *Load) OverPath(entrance, exit int32, rate int64, arcs []int32) {
+	cost := l.model.Ports[exit].EgressCost
+	for _, arc := range arcs {
+		l.load[arc] += rate
+		cost += l.model.Arcs[arc].Cost
+	}
+	l.atPorts(entrance, exit, rate, cost)
+}
+
+// OverIGP adds a flow that follows the IGP. One that cannot leave counts nothing: its sender gets no
+// route from us.
+func (l *Load) OverIGP(entrance, exit int32, rate int64) {
+	if entrance == none || exit == none {
+		return
+	}
+	cost, reachable := l.model.Distance(entrance, exit)
+	if !reachable {
+		return
+	}
+	tail := l.model.Ports[exit].Router
+	if l.held[tail] == nil {
+		l.held[tail] = make([]float64, len(l.held))
+	}
+	l.held[tail][l.model.Ports[entrance].Router] += float64(rate)
+	l.atPorts(entrance, exit, rate, cost)
+}
+
+func (l *Load) atPorts(entrance, exit int32, rate, cost int64) {
+	l.load[l.model.Ingress(int(entrance))] += rate
+	l.load[l.model.Egress(int(exit))] += rate
+	l.Cost.Add(rate, cost)
+}
+
+// Placed adds the flows that have a path. Unless overIGP, they follow it.
+func (l *Load) Placed(ways []indexed.Way, overIGP bool) *Load {
+	for k := range l.model.Prefixes {
+		prefix := &l.model.Prefixes[k]
+		for i, f := range prefix.Flows {
+			switch way := ways[prefix.First+i]; {
+			case way.Path == nil:
+			case overIGP:
+				l.OverIGP(way.Entrance, way.Exit, f.Rate)
+			default:
+				l.OverPath(way.Entrance, way.Exit, f.Rate, way.Path.Arcs)
+			}
+		}
+	}
+	return l
+}
+
+// Finish returns the load of each resource.
+func (l *Load) Finish() []int64 {
+	split := make([]float64, len(l.model.Arcs))
+	for tail, held := range l.held {
+		if held != nil {
+			l.model.IGP.Forward(tail, held, split)
+		}
+	}
+	for arc, rate := range split {
+		l.load[arc] += int64(math.Round(rate))
+	}
+	return l.load
+}

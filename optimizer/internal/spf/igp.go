@@ -1,0 +1,50 @@
+package spf
+
+import "slices"
+
+// IGP is the backbone as routers forward over it: shortest paths, split at each hop.
+type IGP struct {
+	*Graph
+	trees []*Tree // by root, grown on first use
+}
+
+// NewIGP takes the arcs in pairs: arc^1 is the opposite of arc, and may differ from it in cost.
+func NewIGP(routers int, arcs []Arc) *IGP {
+	return &IGP{Graph: newGraph(routers, arcs), trees: make([]*Tree, routers)}
+}
+
+// Toward returns the shortest paths to a router. The first call for each is not safe for concurrent use.
+func (g *IGP) Toward(root int) *Tree {
+	if g.trees[root] == nil {
+		g.trees[root] = g.Grow(g.NewTree(), root, g.Cost)
+	}
+	return g.trees[root]
+}
+
+// NextHops appends a router's equal-cost next hops. Rank keeps links of cost zero from looping.
+func (g *IGP) NextHops(hops []Hop, t *Tree, at int32) []Hop {
+	for _, h := range g.Hops[at] {
+		if t.Dist[h.To]+g.Cost[h.Arc] == t.Dist[at] && t.rank[h.To] < t.rank[at] {
+			hops = append(hops, h)
+		}
+	}
+	return hops
+}
+
+// Forward sends what each router holds to root, adds it to the load of each arc, and clears held.
+func (g *IGP) Forward(root int, held, load []float64) {
+	t := g.Toward(root)
+	var buffer [8]Hop
+	for _, at := range slices.Backward(t.Order[1:]) {
+		if held[at] == 0 {
+			continue
+		}
+		hops := g.NextHops(buffer[:0], t, at)
+		share := held[at] / float64(len(hops))
+		for _, h := range hops {
+			load[h.Arc] += share
+			held[h.To] += share
+		}
+	}
+	clear(held)
+}
