@@ -1,4 +1,4 @@
-// Package daemon runs mppfd's loop: it learns routes, plans, steers and reloads.
+// Package daemon wires mppfd's parts into its loop: it learns routes, plans, steers and reloads.
 //
 // It works at two speeds. The planner runs on a snapshot once changes have settled. The guard, which
 // never waits for the planner, is the only part that announces: it turns the plan into steered routes
@@ -9,6 +9,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"sync"
 	"time"
@@ -18,9 +19,21 @@ import (
 
 	"github.com/mppfd/mppfd/bgp"
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/planning/planner"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/steering/enforce"
+	"github.com/mppfd/mppfd/internal/steering/guard"
+	"github.com/mppfd/mppfd/internal/steering/lspdir"
+	"github.com/mppfd/mppfd/internal/steering/standby"
+	"github.com/mppfd/mppfd/internal/task"
+	"github.com/mppfd/mppfd/internal/traffic/estimates"
+	"github.com/mppfd/mppfd/internal/traffic/live"
+	"github.com/mppfd/mppfd/internal/view/history"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/web"
+	"github.com/mppfd/mppfd/optimizer"
 	"github.com/mppfd/mppfd/systemd"
 )
 
@@ -36,20 +49,20 @@ type Options struct {
 
 type daemon struct {
 	Options
-	started time.Time
-	alerts  *alerts
-	health  *health
-	world   *world
-	traffic *trafficFile
-	guard   *guard
-	planner *planner
-	speaker *bgp.Speaker
+	started   time.Time
+	alerts    *task.Alerts
+	health    task.Health
+	triggers  *planner.Triggers
+	routes    *learnt.State
+	estimates *estimates.File
+	traffic   *live.Traffic
+	guard     *guard.Guard
+	enforcer  *enforce.Enforcer
+	standby   *standby.Standby
+	history   history.History
+	speaker   *bgp.Speaker
 	// station is nil without bmp.listen.
 	station *bmp.Station
-	// live is nil without traffic.collector.listen.
-	live *liveTraffic
-
-	speakerPulse *pulse
 
 	mu         sync.Mutex
 	lastReload status.Reload
@@ -57,7 +70,7 @@ type daemon struct {
 
 // Run is the daemon. When ctx ends it withdraws every steered route, closes its sessions and returns nil.
 func Run(ctx context.Context, options Options) error {
-	d := &daemon{Options: options, started: time.Now(), alerts: newAlerts(options.Log), health: new(health)}
+	d := &daemon{Options: options, started: time.Now(), alerts: task.NewAlerts(options.Log), triggers: planner.NewTriggers()}
 	cfg, err := d.load()
 	if err != nil {
 		return err
@@ -71,24 +84,21 @@ func Run(ctx context.Context, options Options) error {
 		defer listener.Close()
 	}
 
-	triggers := newTriggers()
-	d.guard = newGuard(d.Log, d.health.pulse("the guard"))
-	d.world = newWorld(cfg, d.Log, d.guard, triggers)
-	d.traffic = &trafficFile{log: d.Log, alerts: d.alerts, triggers: triggers}
-	_ = d.traffic.reload(cfg) // it is reported, and must not keep mppfd's own sessions down
-	if d.speaker, err = bgp.Start(cfg, d.Log, d.world); err != nil {
+	d.guard = guard.New(d.Log, d.health.Watch("the guard"))
+	d.routes = learnt.New(cfg, d.Log, d.guard, d.triggers)
+	d.estimates = estimates.New(d.Log, d.alerts, d.triggers.Replan)
+	_ = d.estimates.Reload(cfg) // it is reported, and must not keep mppfd's own sessions down
+	if d.speaker, err = bgp.Start(cfg, d.Log, d.routes); err != nil {
 		return err
 	}
 	defer d.stop()
-	d.speakerPulse = d.health.pulse("the BGP speaker")
-	d.planner = newPlanner(d, triggers)
-
+	speakerDeadline, loop := d.health.Watch("the BGP speaker"), d.newPlanner(cfg)
 	if cfg.BMP.Listen.IsValid() {
-		if d.station, err = bmp.Listen(cfg, d.Log, d.world); err != nil {
+		if d.station, err = bmp.Listen(cfg, d.Log, d.routes); err != nil {
 			return err
 		}
 	}
-	if d.live, err = listenForTraffic(d, triggers); err != nil {
+	if err := d.traffic.Listen(); err != nil {
 		return err
 	}
 
@@ -96,28 +106,86 @@ func Run(ctx context.Context, options Options) error {
 	if listener != nil {
 		tasks.Go(func() error { return web.Serve(ctx, listener, d) })
 	}
-	for _, task := range []func(context.Context){
-		func(ctx context.Context) { d.guard.run(ctx, d.world, d.speaker) },
+	for _, run := range []func(context.Context){
+		func(ctx context.Context) { d.guard.Run(ctx, d.routes, d.speaker) },
 		func(ctx context.Context) { systemd.Watchdog(ctx, d.Healthy) },
-		func(ctx context.Context) { d.traffic.follow(ctx, d.world) },
-		d.world.run, d.world.sweep, d.planner.run, d.mirrorPrimary, d.runStation, d.live.run, d.pingSpeaker, d.reloadOnRequest,
+		func(ctx context.Context) { d.estimates.Follow(ctx, d.routes.Config) },
+		func(ctx context.Context) { d.pingSpeaker(ctx, speakerDeadline) },
+		d.routes.Run, d.routes.Sweep, loop.Run, d.standby.Run, d.runStation, d.traffic.Run, d.reloadOnRequest,
 	} {
-		tasks.Go(func() error { task(ctx); return nil })
+		tasks.Go(func() error { run(ctx); return nil })
 	}
 	d.Log.WithFields(logrus.Fields{"mode": cfg.Mode, "listen": cfg.BGP.Listen.String()}).Info("started")
 	systemd.Ready("waiting for routes")
 	return tasks.Wait()
 }
 
-// survive, when deferred, turns a panic into an error: mppfd's own sessions would go down with the process.
-func survive(err *error, what string) {
-	if fault := recover(); fault != nil {
-		*err = fmt.Errorf("%s panicked: %v", what, fault)
+// newPlanner makes the planner's loop with all that only it drives.
+func (d *daemon) newPlanner(cfg *config.Config) *planner.Planner {
+	deadline := d.health.Watch("the planner")
+	d.traffic = &live.Traffic{Routes: d.routes, Estimates: d.estimates, Steering: d, Replan: d.triggers.Replan, Alerts: d.alerts, Log: d.Log}
+	d.enforcer = &enforce.Enforcer{
+		Guard: d.guard, Speaker: d.speaker, Dir: lspdir.New(), Alerts: d.alerts, Deadline: deadline, Mode: d.mode, Changed: d.planChanged,
+	}
+	d.standby = &standby.Standby{Routes: d.routes, Enforcer: d.enforcer, Planner: d.triggers, Alerts: d.alerts}
+	if primary := (status.Client{Address: cfg.Standby.Primary}); primary.Address.IsValid() {
+		d.standby.Ask = func(ctx context.Context, etag string) (*standby.Mirror, string, error) {
+			return status.GetChanged[standby.Mirror](ctx, primary, "/api/v1/mirror", etag)
+		}
+	}
+	return &planner.Planner{
+		Routes: d.routes, Traffic: d.traffic, Enforcer: d.enforcer, Standby: d.standby, Triggers: d.triggers, Alerts: d.alerts, Deadline: deadline,
 	}
 }
 
+func (d *daemon) mode() config.Mode { return d.routes.Snapshot().Mode }
+
+func (d *daemon) planChanged(last, next *planning.Planned, cause string) {
+	d.history.Record(d.Log, last, next, cause)
+	systemd.Status(fmt.Sprintf("%s: %d prefixes planned", d.mode(), len(next.Plan.Prefixes)))
+}
+
+// Recommended is part of live.Steering.
+func (d *daemon) Recommended(neighbor string, prefix netip.Prefix) string {
+	return d.guard.Recommended(d.routes.Snapshot(), neighbor, prefix)
+}
+
+// Plan is part of live.Steering.
+func (d *daemon) Plan() *optimizer.Plan {
+	if current := d.enforcer.Current(); current != nil {
+		return current.Plan
+	}
+	return nil
+}
+
+// runStation takes routes by BMP, and reports the feeds that cannot be steered on.
+func (d *daemon) runStation(ctx context.Context) {
+	if d.station == nil {
+		return
+	}
+	var serving sync.WaitGroup
+	defer serving.Wait()
+	serving.Go(func() { d.station.Run(ctx) })
+	d.alerts.Poll(ctx, func(faults map[string]error) {
+		for _, r := range d.station.Status().Routers {
+			faults["the BMP feed of router "+r.Name] = r.Fault()
+		}
+	})
+}
+
+// pingSpeaker notices a stuck GoBGP loop, under which KEEPALIVEs go on while withdrawals do not.
+func (d *daemon) pingSpeaker(ctx context.Context, deadline *task.Deadline) {
+	const patience = 30 * time.Second // dropping a full table takes the loop some seconds
+	task.Every(ctx, time.Second, func() {
+		deadline.Set(patience)
+		if d.speaker.Ping(ctx) == nil {
+			deadline.Clear()
+		}
+	})
+}
+
 func (d *daemon) load() (_ *config.Config, err error) {
-	defer survive(&err, "the reader of the configuration")
+	defer task.Recover(&err, "the reader of the configuration")
 	cfg, err := d.Load()
 	if err != nil {
 		return nil, err
@@ -151,31 +219,5 @@ func configureLog(log *logrus.Logger, cfg config.Log) {
 		log.SetFormatter(&logrus.JSONFormatter{TimestampFormat: time.RFC3339Nano})
 	} else {
 		log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true, TimestampFormat: "2006-01-02T15:04:05.000Z07:00"})
-	}
-}
-
-// every calls step at each interval until ctx ends.
-func every(ctx context.Context, interval time.Duration, step func()) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-			step()
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-// bell wakes a goroutine. Rings that come while it is busy count as one.
-type bell chan struct{}
-
-func newBell() bell { return make(bell, 1) }
-
-func (b bell) ring() {
-	select {
-	case b <- struct{}{}:
-	default:
 	}
 }

@@ -13,14 +13,14 @@ import (
 
 // Explain is part of web.Daemon.
 func (d *daemon) Explain(query netip.Prefix) *explain.Explanation {
-	v := d.world.view()
-	facts := explain.Facts{Analysis: d.Analysis(), Selector: &v.Selector, Table: &d.world.table}
+	v := d.routes.Snapshot()
+	facts := explain.Facts{Analysis: d.Analysis(), Selector: &v.Selector, Table: d.routes.Table()}
 	facts.Live = func(prefix netip.Prefix) explain.Live {
-		live := explain.Live{Withheld: v.blocked[familyIndex(prefix.Addr().Is4())], LastMove: d.planner.history.lastMove(prefix)}
-		if v.mode == config.Observe {
+		live := explain.Live{Withheld: v.Blocked(prefix.Addr().Is4()), LastMove: d.history.LastMove(prefix)}
+		if v.Mode == config.Observe {
 			live.Withheld = "the mode is observe"
 		}
-		if r := d.guard.announced(prefix); r != nil {
+		if r := d.guard.Announced(prefix); r != nil {
 			live.Announced = &explain.Announced{Real: r.Real, NextHop: r.NextHop, LocalPref: r.LocalPref, Tags: r.Tags}
 		}
 		return live
@@ -34,16 +34,13 @@ func (d *daemon) Running(latest *analysis.Analysis) (*whatif.Running, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := d.world.census()
-	r := &whatif.Running{Version: status.Version, Mode: c.mode, State: state, HeldBack: latest.HeldBack, Monitored: c.Monitored}
-	if d.live != nil {
-		r.Measured = &whatif.Measured{IgnoreMED: map[string]bool{}}
-		r.Measured.Flows, _ = d.live.flows(d.traffic.flows(c.Config()))
-		for _, v := range d.live.verdicts(c.Config()) {
-			r.Measured.IgnoreMED[v.Neighbor] = !v.Follows
-		}
+	c := d.routes.Sessions()
+	r := &whatif.Running{Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack, Monitored: c.Monitored}
+	if d.traffic.Measurement() != nil {
+		r.Measured = &whatif.Measured{IgnoreMED: d.traffic.IgnoringMED(c.Config())}
+		r.Measured.Flows, _ = d.traffic.Flows(c.Config())
 	}
-	for s, closed := range c.closedEntrances() {
+	for s, closed := range c.ClosedEntrances() {
 		if closed {
 			r.Closed = append(r.Closed, whatif.SessionID{Edge: s.Edge, Address: s.Address})
 		}
@@ -58,8 +55,8 @@ func (d *daemon) Running(latest *analysis.Analysis) (*whatif.Running, error) {
 
 // Routes is part of web.Daemon.
 func (d *daemon) Routes(destinations []netip.Prefix) []whatif.Route {
-	v, all := d.world.view(), []whatif.Route{}
-	whatif.Covering(&d.world.table, destinations, func(prefix netip.Prefix, routes []rib.Route) {
+	v, all := d.routes.Snapshot(), []whatif.Route{}
+	whatif.Covering(d.routes.Table(), destinations, func(prefix netip.Prefix, routes []rib.Route) {
 		for _, route := range routes {
 			if route.Source.Kind != rib.FromNeighbor || !v.ROAs.Invalid(prefix, route.Attrs().OriginAS) {
 				all = append(all, whatif.NewRoute(&v.Selector, prefix, route))

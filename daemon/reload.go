@@ -27,7 +27,7 @@ func (d *daemon) reloadOnRequest(ctx context.Context) {
 			result.Error, summary = err.Error(), "the last reload failed"
 			d.Log.WithError(err).Error("reload failed")
 		} else {
-			d.Log.WithField("mode", d.world.config().Mode).Info("reloaded")
+			d.Log.WithField("mode", d.routes.Config().Mode).Info("reloaded")
 		}
 		d.mu.Lock()
 		result.Count, result.At = d.lastReload.Count+1, time.Now()
@@ -43,21 +43,22 @@ func (d *daemon) reload(ctx context.Context) (needRestart []string, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("the configuration is refused, and nothing has changed: %w", err)
 	}
-	needRestart = keepFixed(cfg, d.world.config())
+	needRestart = keepFixed(cfg, d.routes.Config())
 	var fixed error
 	if len(needRestart) > 0 {
 		fixed = errors.New(strings.Join(needRestart, ", "))
 	}
-	d.alerts.set("these keys keep their old values until a restart", fixed)
+	d.alerts.Set("these keys keep their old values until a restart", fixed)
 	configureLog(d.Log, cfg.Log)
 
 	// The guard goes first: what the new configuration forbids is withdrawn before anything else.
-	d.world.configure(cfg)
+	d.routes.Configure(cfg)
+	d.triggers.Wake() // the planner may be waiting out the old steering.settle
 	if d.station != nil {
 		d.station.Reconfigure(cfg)
 	}
-	d.live.reconfigure(cfg)
-	return needRestart, errors.Join(d.speaker.Reconfigure(ctx, cfg), d.traffic.reload(cfg))
+	d.traffic.Reconfigure(cfg)
+	return needRestart, errors.Join(d.speaker.Reconfigure(ctx, cfg), d.estimates.Reload(cfg))
 }
 
 // keepFixed puts back the keys that cannot change while the daemon runs, and names those that did.

@@ -6,52 +6,44 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/steering/standby"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
 // Healthy is part of web.Daemon.
-func (d *daemon) Healthy() error { return d.health.check() }
-
-// Planned is part of web.Daemon.
-func (d *daemon) Planned() *status.Planned { return d.planner.current.Load() }
+func (d *daemon) Healthy() error { return d.health.Check() }
 
 // Analysis is part of web.Daemon.
-func (d *daemon) Analysis() *analysis.Analysis { return d.planner.history.surveyor.of(d.Planned) }
+func (d *daemon) Analysis() *analysis.Analysis { return d.history.Analysis(d.enforcer.Current) }
 
 // Network is part of web.Daemon.
 func (d *daemon) Network() *analysis.Network {
 	if s := d.Analysis(); s != nil {
 		return s.Network()
 	}
-	return analysis.Map(d.world.config())
+	return analysis.Map(d.routes.Config())
 }
 
 // Changes is part of web.Daemon.
-func (d *daemon) Changes() []status.Change { return d.planner.history.list() }
+func (d *daemon) Changes() []status.Change { return d.history.Changes() }
 
 // Mirror is part of web.Daemon.
-func (d *daemon) Mirror() (*status.Mirror, string) {
-	mirror := &status.Mirror{Version: status.Version, Mode: d.world.view().mode}
-	planned := d.Planned()
-	// A plan made in observe mode has no LSPs on the routers, until it is made again to be enforced.
-	if planned == nil || planned.HeldBack || !planned.Enforced && mirror.Mode == config.Steer {
-		return mirror, fmt.Sprintf(`"%s"`, mirror.Mode)
-	}
-	mirror.Plan, mirror.LSPs = planned.Plan, planned.LSPs
-	return mirror, fmt.Sprintf(`"%s-%d-%d"`, mirror.Mode, planned.At.UnixNano(), planned.LSPs.Waiting)
+func (d *daemon) Mirror() (*standby.Mirror, string) {
+	return standby.NewMirror(d.mode(), d.enforcer.Current())
 }
 
 // Status is part of web.Daemon.
 func (d *daemon) Status() *status.Status {
-	c := d.world.census()
+	c := d.routes.Sessions()
 	s := &status.Status{
-		Version: status.Version, Mode: c.mode, Role: status.Primary, StartedAt: d.started, At: time.Now(),
-		IgnoredRoutes: c.ignored, Sessions: c.markDrained(c.list()), Traffic: d.traffic.status(),
-		Changes: d.planner.history.tally(), Warnings: []string{},
+		Version: status.Version, Mode: c.Mode, Role: status.Primary, StartedAt: d.started, At: time.Now(),
+		IgnoredRoutes: c.Ignored, Sessions: c.List(),
+		Changes: d.history.Tally(), Warnings: []string{},
 	}
-	if _, mirroring := d.planner.standby.latest(); mirroring {
+	if d.standby.Mirroring() {
 		s.Role = status.Mirroring
 	} else if c.Config().Standby.Primary.IsValid() {
 		s.Role = status.Acting
@@ -61,7 +53,7 @@ func (d *daemon) Status() *status.Status {
 	d.mu.Unlock()
 	d.reportFeeds(s)
 	var cutTags int
-	s.Steered, cutTags = d.guard.counts()
+	s.Steered, cutTags = d.guard.Counts()
 
 	warn := func(format string, args ...any) { s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...)) }
 	if err := d.Healthy(); err != nil {
@@ -69,11 +61,11 @@ func (d *daemon) Status() *status.Status {
 	}
 	if latest := d.Analysis(); latest == nil {
 		warn("there is no plan yet: the tables are still arriving")
-		s.Warnings = append(s.Warnings, c.warnings(nil, s.Sessions)...)
+		s.Warnings = append(s.Warnings, c.Faults()...)
 	} else {
 		s.Plan = latest.Summary()
-		s.Plan.Enforced = latest.Enforced && (c.steers(true) || c.steers(false))
-		s.Warnings = append(s.Warnings, slices.Concat(c.warnings(latest.Planned, s.Sessions), latest.Warnings(s.Plan.Enforced))...)
+		s.Plan.Enforced = latest.Enforced && (c.Steers(true) || c.Steers(false))
+		s.Warnings = append(s.Warnings, slices.Concat(blocked(c.Snapshot, latest.Plan), c.Faults(), latest.Warnings(s.Plan.Enforced))...)
 	}
 	if cutTags > 0 {
 		warn("%d entrances and LSP colours of light flows are left out of the steered routes: see steering.max_tags", cutTags)
@@ -81,43 +73,32 @@ func (d *daemon) Status() *status.Status {
 	if s.Reload.Error != "" {
 		warn("the last reload failed: %s", s.Reload.Error)
 	}
-	s.Warnings = append(s.Warnings, d.alerts.list()...)
+	s.Warnings = append(s.Warnings, d.alerts.List()...)
 	return s
 }
 
-func (c *census) markDrained(sessions []status.Session) []status.Session {
-	cfg, routers := c.Config(), map[string]bool{}
-	for _, r := range cfg.Routers {
-		routers[r.Name] = r.Drain
-	}
-	for i := range sessions {
-		s := &sessions[i]
-		if s.Drained = routers[s.Router]; s.Edge != "" {
-			edge := &cfg.Edges[c.Edge(s.Edge)]
-			s.Drained = edge.Drain || routers[edge.Router]
-		}
-	}
-	return sessions
-}
-
-func (c *census) warnings(planned *status.Planned, sessions []status.Session) (list []string) {
+// blocked says why a family that the plan has is not steered.
+func blocked(v *learnt.Snapshot, plan *optimizer.Plan) (list []string) {
 	for i, name := range [2]string{"IPv4", "IPv6"} {
-		hasTraffic := planned != nil && slices.ContainsFunc(planned.Plan.Prefixes, func(p optimizer.Placement) bool {
-			return familyIndex(p.Prefix.Addr().Is4()) == i
-		})
-		if c.blocked[i] != "" && hasTraffic && c.mode == config.Steer {
-			list = append(list, fmt.Sprintf("no %s prefix is steered: %s", name, c.blocked[i]))
+		is4 := i == 0
+		hasTraffic := slices.ContainsFunc(plan.Prefixes, func(p optimizer.Placement) bool { return p.Prefix.Addr().Is4() == is4 })
+		if v.Blocked(is4) != "" && hasTraffic && v.Mode == config.Steer {
+			list = append(list, fmt.Sprintf("no %s prefix is steered: %s", name, v.Blocked(is4)))
 		}
-	}
-	for _, s := range sessions {
-		if fault := c.sessions[s.Address].Fault; fault != "" {
-			list = append(list, describeSession(c.Config(), s.Address)+" is refused: "+fault)
-		} else if s.State == status.Down && !s.Drained {
-			list = append(list, describeSession(c.Config(), s.Address)+" is down")
-		}
-	}
-	for _, fault := range c.blindRouters {
-		list = append(list, fault.text)
 	}
 	return list
+}
+
+// reportFeeds adds the traffic file, the BMP station and the collector to a status.
+func (d *daemon) reportFeeds(s *status.Status) {
+	s.Traffic.Flows, s.Traffic.UpdatedAt = d.estimates.Summary()
+	if d.station != nil {
+		s.BMP = new(d.station.Status())
+	}
+	if m := d.traffic.Measurement(); m != nil {
+		s.Traffic.Live = &status.LiveTraffic{Flows: len(m.Flows), MeasuredAt: m.At, Collector: d.traffic.Stats(), MED: d.traffic.Verdicts(d.routes.Config())}
+		for _, f := range m.Flows {
+			s.Traffic.Live.Rate += f.Rate
+		}
+	}
 }

@@ -70,12 +70,12 @@ func Build(plan *optimizer.Plan, network *Network, opts Options, previous *Set) 
 // collect groups the plan's flows by path, with their exact rate as the bandwidth. The order does
 // not depend on the traffic, so that the same paths get the same colours even without a previous set.
 func collect(plan *optimizer.Plan, t topology) ([]LSP, error) {
-	if plan.IGPPaths || plan.Algorithm == optimizer.BGP {
+	if plan.IGPPaths {
 		return nil, nil
 	}
 	var lsps []LSP
 	index := map[string]int{}
-	for _, p := range plan.Prefixes {
+	for p := range plan.Steered() {
 		for _, flow := range p.Flows {
 			if len(flow.Path) < 2 {
 				continue

@@ -1,6 +1,7 @@
 package optimizer
 
 import (
+	"iter"
 	"net/netip"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
@@ -40,6 +41,15 @@ type Plan struct {
 	Upgrades []Upgrade `json:"upgrades,omitempty"`
 	// TimedOut says that a deadline cut Refined short, so the same input may give another plan.
 	TimedOut bool `json:"timed_out,omitempty"`
+}
+
+// Steered yields the placements that the plan enforces. Plain BGP's enforces none, nor does a nil plan.
+func (p *Plan) Steered() iter.Seq[*Placement] {
+	return func(yield func(*Placement) bool) {
+		for i := 0; p != nil && p.Algorithm != BGP && i < len(p.Prefixes) && yield(&p.Prefixes[i]); {
+			i++
+		}
+	}
 }
 
 // Bottleneck is one direction of an edge or a link.

@@ -7,8 +7,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/steering/lspdir"
 	"github.com/mppfd/mppfd/lsp"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 func lspCommand() *cobra.Command {
@@ -38,11 +40,11 @@ func lspCommand() *cobra.Command {
 			if router != "" && !slices.ContainsFunc(cfg.Routers, func(r config.Router) bool { return r.Name == router }) {
 				return fmt.Errorf("%s has no router named %q", network.config, router)
 			}
-			plan, err := solve(cmd.Context(), cfg, p, algorithm)
+			planned, err := planning.Solve(cmd.Context(), cfg, p, planning.Options{Algorithm: optimizer.Algorithm(algorithm)})
 			if err != nil {
 				return err
 			}
-			set, err := lspdir.Build(cfg, plan, previous)
+			set, err := lspdir.Build(cfg, planned.Plan, previous)
 			if err != nil {
 				return err
 			}

@@ -1,15 +1,13 @@
 package main
 
 import (
-	"cmp"
-	"context"
 	"io"
 	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/rib"
@@ -17,7 +15,6 @@ import (
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
 	"github.com/mppfd/mppfd/internal/view/planreport"
-	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/web"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -69,25 +66,17 @@ func algorithmFlag(cmd *cobra.Command, algorithm *string) {
 		"refined", "mppf", "btf", "mppf-ni", "ics", "bgp")
 }
 
-// solve plans with the named algorithm, or else the configured one.
-func solve(ctx context.Context, cfg *config.Config, p *optimizer.Problem, algorithm string) (*optimizer.Plan, error) {
-	ctx, cancel := context.WithTimeout(ctx, cfg.Optimizer.TimeLimit)
-	defer cancel()
-	return optimizer.Solve(ctx, p, optimizer.Options{Algorithm: optimizer.Algorithm(cmp.Or(algorithm, cfg.Optimizer.Algorithm))})
-}
-
 // plan reads the network and plans for it.
 func (n *networkFlags) plan(cmd *cobra.Command, algorithm string) (*analysis.Analysis, *problem.Files, error) {
 	cfg, files, err := n.inputs(cmd)
 	if err != nil {
 		return nil, nil, err
 	}
-	p := files.Problem(cfg)
-	plan, err := solve(cmd.Context(), cfg, p, algorithm)
+	planned, err := planning.Solve(cmd.Context(), cfg, files.Problem(cfg), planning.Options{Algorithm: optimizer.Algorithm(algorithm)})
 	if err != nil {
 		return nil, nil, err
 	}
-	return analysis.New(&status.Planned{Config: cfg, Problem: p, Plan: plan}, nil), files, nil
+	return analysis.New(planned, nil), files, nil
 }
 
 // factsOf gives an offline plan the LSPs that an explanation names.

@@ -21,10 +21,12 @@ type Live struct {
 	MaxPrefixes int
 	// InForce is the plan whose prefixes keep their place under MaxPrefixes until others are clearly heavier.
 	InForce *optimizer.Plan
-	// Down reports a session that cannot be an entrance at present.
-	Down func(*config.Session) bool
-	// IgnoresMED names the neighbors that were seen to enter where they like.
+	// Down holds the sessions that cannot be an entrance at present.
+	Down map[*config.Session]bool
+	// IgnoresMED names the neighbors that were seen to enter where they like. That counts under `honors_med: auto`.
 	IgnoresMED map[string]bool
+	// Held lists the prefixes that may not move for gain.
+	Held []netip.Prefix
 }
 
 type builder struct {
@@ -48,6 +50,11 @@ func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, liv
 	slices.SortFunc(b.Prefixes, func(x, y optimizer.Prefix) int { return x.Prefix.Compare(y.Prefix) })
 	if live.MaxPrefixes > 0 {
 		limit(b.Prefixes, live.MaxPrefixes, live.InForce)
+	}
+	for _, prefix := range live.Held {
+		if k, found := slices.BinarySearchFunc(b.Prefixes, prefix, func(p optimizer.Prefix, q netip.Prefix) int { return p.Prefix.Compare(q) }); found {
+			b.Prefixes[k].Held = true
+		}
 	}
 	return b.Problem
 }
@@ -83,7 +90,7 @@ func (b *builder) addFlows(flows []traffic.Flow, ignoresMED map[string]bool) {
 		unreached := !b.toAll[places[i]] && (n.Role == config.Peer || n.Role == config.Provider)
 		prefix.Flows = append(prefix.Flows, optimizer.Flow{
 			Neighbor: h, Rate: f.Rate, Ingress: b.selector.Edge(f.Ingress),
-			IgnoresMED: unreached || n.HonorsMED == config.MEDIgnored || ignoresMED[n.Name],
+			IgnoresMED: unreached || n.HonorsMED == config.MEDIgnored || n.HonorsMED == config.MEDMeasured && ignoresMED[n.Name],
 		})
 	}
 	for k := range b.Prefixes {
@@ -199,16 +206,14 @@ func limit(prefixes []optimizer.Prefix, most int, inForce *optimizer.Plan) {
 	if len(steerable) <= most {
 		return
 	}
-	if inForce != nil {
-		// Without a head start, noise would swap the prefixes around the cap at every plan.
-		steered := make(map[netip.Prefix]bool, len(inForce.Prefixes))
-		for _, p := range inForce.Prefixes {
-			steered[p.Prefix] = true
-		}
-		for i, w := range steerable {
-			if steered[w.prefix.Prefix] {
-				steerable[i].rate += w.rate / 2
-			}
+	// Without a head start, noise would swap the prefixes around the cap at every plan.
+	steered := map[netip.Prefix]bool{}
+	for p := range inForce.Steered() {
+		steered[p.Prefix] = true
+	}
+	for i, w := range steerable {
+		if steered[w.prefix.Prefix] {
+			steerable[i].rate += w.rate / 2
 		}
 	}
 	slices.SortStableFunc(steerable, func(a, b weight) int { return cmp.Compare(b.rate, a.rate) })

@@ -11,7 +11,7 @@ import (
 )
 
 // network returns a problem without prefixes. Its indexes are those of the configuration.
-func network(selector *exits.Selector, down func(*config.Session) bool) *optimizer.Problem {
+func network(selector *exits.Selector, down map[*config.Session]bool) *optimizer.Problem {
 	cfg := selector.Config()
 	p := &optimizer.Problem{
 		MaxUtilization: cfg.Optimizer.MaxUtilization,
@@ -37,7 +37,7 @@ func network(selector *exits.Selector, down func(*config.Session) bool) *optimiz
 		n := &cfg.Neighbors[i]
 		entrances := func(is4 bool) (edges []int) {
 			for _, s := range Entrances(n, is4) {
-				if edge := selector.Edge(s.Edge); (down == nil || !down(s)) && !slices.Contains(edges, edge) {
+				if edge := selector.Edge(s.Edge); !down[s] && !slices.Contains(edges, edge) {
 					edges = append(edges, edge)
 				}
 			}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/rib"
@@ -112,11 +113,8 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 	if err != nil {
 		return nil, err
 	}
-	previous := running.State.Plan
-	if running.HeldBack {
-		previous = nil
-	}
-	next, err := replan(ctx, cfg, running.pose(selector, routes, flows, previous), optimizer.Algorithm(cfg.Optimizer.Algorithm), previous)
+	live := running.live(cfg)
+	next, err := replan(ctx, cfg, problem.Build(selector, routes, flows, live), planning.Options{InForce: live.InForce})
 	if err != nil {
 		return nil, err
 	}
@@ -131,20 +129,19 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 	return d, nil
 }
 
-func (r *Running) pose(selector *exits.Selector, routes *rib.Table, flows []traffic.Flow, inForce *optimizer.Plan) *optimizer.Problem {
-	cfg, ignoreMED := selector.Config(), map[string]bool{}
-	for _, n := range cfg.Neighbors {
-		ignoreMED[n.Name] = r.Measured != nil && r.Measured.IgnoreMED[n.Name] && n.HonorsMED == config.MEDMeasured
+// live is what the daemon would know after the reload.
+func (r *Running) live(cfg *config.Config) problem.Live {
+	live := problem.Live{MaxPrefixes: cfg.Steering.MaxPrefixes, Held: r.Held, Down: map[*config.Session]bool{}}
+	if !r.HeldBack {
+		live.InForce = r.State.Plan
 	}
-	p := problem.Build(selector, routes, flows, problem.Live{
-		MaxPrefixes: cfg.Steering.MaxPrefixes, InForce: inForce, IgnoresMED: ignoreMED,
-		Down: func(s *config.Session) bool { return slices.Contains(r.Closed, SessionID{s.Edge, s.Address}) },
-	})
-	slices.SortFunc(r.Held, netip.Prefix.Compare)
-	for i := range p.Prefixes {
-		_, p.Prefixes[i].Held = slices.BinarySearchFunc(r.Held, p.Prefixes[i].Prefix, netip.Prefix.Compare)
+	if r.Measured != nil {
+		live.IgnoresMED = r.Measured.IgnoreMED
 	}
-	return p
+	for _, s := range cfg.Sessions() {
+		live.Down[s] = slices.Contains(r.Closed, SessionID{s.Edge, s.Address})
+	}
+	return live
 }
 
 func (r *Running) notes(cfg *config.Config, plan *optimizer.Plan) []string {

@@ -15,12 +15,12 @@ import (
 	"github.com/mppfd/mppfd/internal/input/names"
 	"github.com/mppfd/mppfd/internal/input/rate"
 	"github.com/mppfd/mppfd/internal/input/table"
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/traffic"
 	"github.com/mppfd/mppfd/internal/view/analysis"
-	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -164,7 +164,7 @@ type Result struct {
 // Try plans for a scenario.
 func (b *Base) Try(ctx context.Context, s Scenario) (*Result, error) {
 	p, routes := b.pose(s)
-	after, err := replan(ctx, b.normal.Config, p, b.normal.Plan.Algorithm, b.normal.Plan)
+	after, err := replan(ctx, b.normal.Config, p, planning.Options{Algorithm: b.normal.Plan.Algorithm, InForce: b.normal.Plan})
 	return &Result{after, routes}, err
 }
 
@@ -200,7 +200,7 @@ func (b *Base) pose(s Scenario) (*optimizer.Problem, *rib.Table) {
 		for n, session := range b.normal.Config.Sessions() {
 			down[session] = s.fails(Neighbor, n.Name)
 		}
-		p = *problem.Build(b.selector, routes, flows, problem.Live{Down: func(session *config.Session) bool { return down[session] }})
+		p = *problem.Build(b.selector, routes, flows, problem.Live{Down: down})
 	}
 	p.Routers, p.Links, p.Edges = slices.Clone(p.Routers), slices.Clone(p.Links), slices.Clone(p.Edges)
 	for i := range p.Routers {
@@ -216,14 +216,10 @@ func (b *Base) pose(s Scenario) (*optimizer.Problem, *rib.Table) {
 }
 
 // replan makes the first plan that the daemon would.
-func replan(ctx context.Context, cfg *config.Config, p *optimizer.Problem, algorithm optimizer.Algorithm, previous *optimizer.Plan) (*analysis.Analysis, error) {
-	ctx, cancel := context.WithTimeout(ctx, cfg.Optimizer.TimeLimit)
-	defer cancel()
-	plan, err := optimizer.Solve(ctx, p, optimizer.Options{
-		Algorithm: algorithm, Previous: previous, Calm: optimizer.Calm{MinGain: cfg.Steering.MinGain, MaxMoves: cfg.Steering.MaxMoves},
-	})
+func replan(ctx context.Context, cfg *config.Config, p *optimizer.Problem, options planning.Options) (*analysis.Analysis, error) {
+	planned, err := planning.Solve(ctx, cfg, p, options)
 	if err != nil {
 		return nil, err
 	}
-	return analysis.New(&status.Planned{Config: cfg, Problem: p, Plan: plan}, nil), nil
+	return analysis.New(planned, nil), nil
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/planning/whatif"
 	"github.com/mppfd/mppfd/internal/routes/routefile"
@@ -32,7 +33,7 @@ func load(t *testing.T, path string, algorithm optimizer.Algorithm) (*whatif.Bas
 	files := must(problem.ReadFiles(cfg, routefile.Options{}))
 	p := files.Problem(cfg)
 	plan := must(optimizer.Solve(t.Context(), p, optimizer.Options{Algorithm: algorithm}))
-	normal := analysis.New(&status.Planned{Config: cfg, Problem: p, Plan: plan}, nil)
+	normal := analysis.New(&planning.Planned{Config: cfg, Problem: p, Plan: plan}, nil)
 	return whatif.NewBase(normal, files), normal
 }
 

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/utilization"
 	"github.com/mppfd/mppfd/lsp"
@@ -17,7 +18,7 @@ import (
 
 // Analysis is a plan with all that follows from it. It is safe for concurrent use.
 type Analysis struct {
-	*status.Planned
+	*planning.Planned
 	*findings
 	lspsByHead func() map[string][]*lsp.LSP
 }
@@ -36,7 +37,7 @@ type findings struct {
 var ErrNoProblem = errors.New("a standby has its primary's plan, but not the traffic and routes behind it")
 
 // New starts an analysis. It shares the work done for previous, which may be nil, if the plan is the same.
-func New(planned *status.Planned, previous *Analysis) *Analysis {
+func New(planned *planning.Planned, previous *Analysis) *Analysis {
 	s := &Analysis{Planned: planned}
 	s.lspsByHead = sync.OnceValue(s.indexLSPs)
 	if previous != nil && previous.Plan == planned.Plan {

@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/utilization"
@@ -124,13 +125,13 @@ func (s *scrape) status(now *status.Status) {
 	}
 }
 
-func (s *scrape) session(session status.Session) {
+func (s *scrape) session(session learnt.Session) {
 	kind, labels := "router", []string{"router", session.Router}
 	if session.Router == "" {
 		kind, labels = "neighbor", []string{"neighbor", session.Neighbor, "edge", session.Edge, "id", strconv.FormatUint(uint64(session.ID), 10)}
 	}
-	if session.State != status.Unknown {
-		s.gauge(kind+"_session_up", "1 if the session is up, 0 if it is down; absent if that is not known.", truth(session.State != status.Down), labels...)
+	if session.State != learnt.Unknown {
+		s.gauge(kind+"_session_up", "1 if the session is up, 0 if it is down; absent if that is not known.", truth(session.State != learnt.Down), labels...)
 	}
 	s.gauge(kind+"_session_drained", "1 if the session's edge or router is drained.", truth(session.Drained), labels...)
 	s.gauge(kind+"_session_routes", "Routes learnt on the session.", float64(session.Routes), labels...)

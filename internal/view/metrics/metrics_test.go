@@ -17,8 +17,10 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 	"github.com/mppfd/mppfd/internal/traffic/collector"
+	"github.com/mppfd/mppfd/internal/traffic/live"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/metrics"
 	"github.com/mppfd/mppfd/internal/view/status"
@@ -35,14 +37,14 @@ func (everything) Status() *status.Status {
 	at := time.Unix(1700000000, 0)
 	return &status.Status{
 		Mode: config.Steer, Role: status.Primary, Steered: 7, Warnings: []string{"one"},
-		Sessions: []status.Session{
-			{Router: "ams", State: status.Up},
-			{Neighbor: `a "b"`, ID: 1, Edge: "ams-1", State: status.Down},
-			{Neighbor: "quiet", ID: 2, Edge: "ams-1", State: status.Unknown},
+		Sessions: []learnt.Session{
+			{Router: "ams", State: learnt.Up},
+			{Neighbor: `a "b"`, ID: 1, Edge: "ams-1", State: learnt.Down},
+			{Neighbor: "quiet", ID: 2, Edge: "ams-1", State: learnt.Unknown},
 		},
 		Traffic: status.Traffic{UpdatedAt: at, Live: &status.LiveTraffic{
 			Collector: collector.Stats{Exporters: []collector.ExporterStats{{Router: "ams", Address: netip.MustParseAddr("10.0.0.1")}}},
-			MED:       []status.MEDVerdict{{Neighbor: "quiet"}},
+			MED:       []live.MEDVerdict{{Neighbor: "quiet"}},
 		}},
 		BMP:     &bmp.Status{Routers: []bmp.Router{{Name: "ams"}}},
 		Changes: status.Tally{Moves: map[optimizer.Cause]int{optimizer.CauseLost: 3}},

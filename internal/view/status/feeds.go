@@ -7,9 +7,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/traffic/collector"
+	"github.com/mppfd/mppfd/internal/traffic/live"
 	"github.com/mppfd/mppfd/internal/view/terminal"
 )
 
@@ -20,14 +21,7 @@ type LiveTraffic struct {
 	MeasuredAt time.Time       `json:"measured_at"`
 	Collector  collector.Stats `json:"collector"`
 	// MED holds the neighbors that have been judged, in the order of the configuration.
-	MED []MEDVerdict `json:"med"`
-}
-
-// MEDVerdict says whether a neighbor was seen to follow MEDs.
-type MEDVerdict struct {
-	Neighbor  string           `json:"neighbor"`
-	HonorsMED config.HonorsMED `json:"honors_med"`
-	collector.Verdict
+	MED []live.MEDVerdict `json:"med"`
 }
 
 func (l *LiveTraffic) beside(s *Status, estimates string) string {
@@ -48,11 +42,11 @@ func (s *Status) printFeeds(out *terminal.Output) {
 	if s.BMP != nil {
 		var rows [][]string
 		for _, r := range s.BMP.Routers {
-			state := Down
+			state := learnt.Down
 			if r.Complete() {
-				state = Up
+				state = learnt.Up
 			} else if r.Connected {
-				state = Loading
+				state = learnt.Loading
 			}
 			rows = append(rows, []string{r.Name, string(state), fmt.Sprint(r.Peers), fmt.Sprint(r.Messages), reasons(r.Skipped.ByReason())})
 		}

@@ -2,13 +2,12 @@
 package status
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/view/utilization"
-	"github.com/mppfd/mppfd/lsp"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -27,9 +26,9 @@ type Status struct {
 	// Steered counts the steered routes that are announced now.
 	Steered int `json:"steered_routes"`
 	// IgnoredRoutes counts routers' routes whose next hop is on no configured session or subnet.
-	IgnoredRoutes int       `json:"ignored_routes"`
-	Sessions      []Session `json:"sessions"`
-	Traffic       Traffic   `json:"traffic"`
+	IgnoredRoutes int              `json:"ignored_routes"`
+	Sessions      []learnt.Session `json:"sessions"`
+	Traffic       Traffic          `json:"traffic"`
 	// BMP is nil without bmp.listen.
 	BMP *bmp.Status `json:"bmp,omitempty"`
 	// Plan is nil until the first plan is made.
@@ -50,31 +49,6 @@ const (
 	Mirroring Role = "standby"
 	// Acting is a standby that plans, because its primary is unreachable.
 	Acting Role = "acting"
-)
-
-// Session is an iBGP session to a router, or an eBGP session with a neighbor.
-type Session struct {
-	Router   string         `json:"router,omitempty"`
-	Neighbor string         `json:"neighbor,omitempty"`
-	ID       uint32         `json:"id,omitempty"`
-	Edge     string         `json:"edge,omitempty"`
-	Speaker  config.Speaker `json:"speaker,omitempty"`
-	Address  netip.Addr     `json:"address"`
-	State    State          `json:"state"`
-	Routes   int            `json:"routes"`
-	// Drained says that its edge or router is out of service, so that it may well be down.
-	Drained bool `json:"drained,omitempty"`
-}
-
-// State is what mppfd knows of a session.
-type State string
-
-// The states. A session that a router holds is known only by its routes.
-const (
-	Up      State = "up"
-	Loading State = "loading"
-	Down    State = "down"
-	Unknown State = "unknown"
 )
 
 // Traffic describes the estimates in force.
@@ -140,28 +114,4 @@ type Reload struct {
 	// Error is empty if all was applied, but for the keys in NeedRestart.
 	Error       string   `json:"error,omitempty"`
 	NeedRestart []string `json:"need_restart,omitempty"`
-}
-
-// Planned is a plan in force with what it was made from. It does not change.
-type Planned struct {
-	Config *config.Config
-	// Problem is nil on a standby that mirrors its primary's plan.
-	Problem *optimizer.Problem
-	Plan    *optimizer.Plan
-	LSPs    *lsp.Set
-	At      time.Time
-	Took    time.Duration
-	// HeldBack marks a plan made while a router lacked its session, and so never announced.
-	HeldBack bool
-	// Enforced marks a plan that was handed to the guard, its LSPs being loaded.
-	Enforced bool
-}
-
-// Mirror is all that a standby takes from its primary.
-type Mirror struct {
-	Version int         `json:"version"`
-	Mode    config.Mode `json:"mode"`
-	// Plan and LSPs are nil while the primary has no plan to follow.
-	Plan *optimizer.Plan `json:"plan"`
-	LSPs *lsp.Set        `json:"lsps"`
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/view/terminal"
 	"github.com/mppfd/mppfd/internal/view/utilization"
 )
@@ -45,12 +46,12 @@ func (s *Status) Print(w io.Writer) error {
 func (s *Status) ago(t time.Time) string { return terminal.Age(s.At.Sub(t)) + " ago" }
 
 func (s *Status) sessionCounts() string {
-	counts := map[State]int{}
+	counts := map[learnt.SessionState]int{}
 	for _, session := range s.Sessions {
 		counts[session.State]++
 	}
-	text := fmt.Sprintf("%d of %d up", counts[Up], len(s.Sessions))
-	for _, state := range []State{Loading, Down, Unknown} {
+	text := fmt.Sprintf("%d of %d up", counts[learnt.Up], len(s.Sessions))
+	for _, state := range []learnt.SessionState{learnt.Loading, learnt.Down, learnt.Unknown} {
 		if counts[state] > 0 {
 			text += fmt.Sprintf(", %d %s", counts[state], state)
 		}
@@ -148,7 +149,7 @@ func (s *Status) printSessions(out *terminal.Output) {
 	}
 	var rows [][]string
 	for _, session := range s.Sessions {
-		if session.State == Up && len(s.Sessions) > most {
+		if session.State == learnt.Up && len(s.Sessions) > most {
 			continue
 		}
 		with, id, state := "router "+session.Router, "", string(session.State)

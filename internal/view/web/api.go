@@ -48,14 +48,14 @@ func (a api) register(mux *http.ServeMux) {
 		}
 		return text
 	}))
-	get("prefixes", paged(fromSurvey(a, (*analysis.Analysis).Prefixes), func(p *analysis.Prefix) string {
+	get("prefixes", paged(fromAnalysis(a, (*analysis.Analysis).Prefixes), func(p *analysis.Prefix) string {
 		return p.Prefix.String() + " " + p.Egress + p.EgressRouter + " " + p.Reason
 	}))
-	get("lsps", paged(fromSurvey(a, lspRows), func(l *lspRow) string { return l.Name + " " + strings.Join(l.Path, " ") }))
+	get("lsps", paged(fromAnalysis(a, lspRows), func(l *lspRow) string { return l.Name + " " + strings.Join(l.Path, " ") }))
 }
 
-// fromSurvey makes a list that is empty until the first plan.
-func fromSurvey[T any](d Daemon, list func(*analysis.Analysis) []T) func() []T {
+// fromAnalysis makes a list that is empty until the first plan.
+func fromAnalysis[T any](d Daemon, list func(*analysis.Analysis) []T) func() []T {
 	return func() []T {
 		if s := d.Analysis(); s != nil {
 			return list(s)

@@ -9,6 +9,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/routefile"
@@ -16,7 +17,6 @@ import (
 	"github.com/mppfd/mppfd/internal/testing/testbed"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
-	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/web"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -145,7 +145,7 @@ func save(t *testing.T, cfg *config.Config, title, path string) {
 	}
 	files, err := problem.ReadFiles(cfg, routefile.Options{})
 	check(err)
-	planned := &status.Planned{Config: cfg, Problem: files.Problem(cfg)}
+	planned := &planning.Planned{Config: cfg, Problem: files.Problem(cfg)}
 	planned.Plan, err = optimizer.Solve(t.Context(), planned.Problem, optimizer.Options{Algorithm: optimizer.Refined})
 	check(err)
 	planned.LSPs, err = lspdir.Build(cfg, planned.Plan, nil)

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/netip"
 
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
 	"github.com/mppfd/mppfd/internal/view/status"
@@ -30,12 +31,12 @@ func Save(w io.Writer, title string, facts explain.Facts) error {
 	all := saved{
 		Title: title, Network: s.Network(), Prefixes: s.Prefixes(), LSPs: lspRows(s), Explanations: map[netip.Prefix]json.RawMessage{},
 		Status: &status.Status{
-			Version: status.Version, At: s.At, Plan: s.Summary(), Sessions: []status.Session{}, Warnings: append([]string{}, s.Warnings(true)...),
+			Version: status.Version, At: s.At, Plan: s.Summary(), Sessions: []learnt.Session{}, Warnings: append([]string{}, s.Warnings(true)...),
 		},
 	}
 	for n, session := range s.Config.Sessions() {
-		all.Status.Sessions = append(all.Status.Sessions, status.Session{
-			Neighbor: n.Name, ID: session.ID, Edge: session.Edge, Speaker: session.Speaker, Address: session.Address, State: status.Unknown,
+		all.Status.Sessions = append(all.Status.Sessions, learnt.Session{
+			Neighbor: n.Name, ID: session.ID, Edge: session.Edge, Speaker: session.Speaker, Address: session.Address, State: learnt.Unknown,
 		})
 	}
 	for _, n := range s.Config.Neighbors {

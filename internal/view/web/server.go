@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/internal/planning/whatif"
+	"github.com/mppfd/mppfd/internal/steering/standby"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
 	"github.com/mppfd/mppfd/internal/view/metrics"
@@ -28,7 +29,7 @@ type Daemon interface {
 	// Analysis is nil until the first plan.
 	Analysis() *analysis.Analysis
 	// Mirror returns what a standby needs, with a tag that changes when that does.
-	Mirror() (mirror *status.Mirror, etag string)
+	Mirror() (mirror *standby.Mirror, etag string)
 	// Changes lists the recent changes of plan, newest first.
 	Changes() []status.Change
 	Explain(query netip.Prefix) *explain.Explanation

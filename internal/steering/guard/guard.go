@@ -1,4 +1,6 @@
-package daemon
+// Package guard is the only part that announces. It turns the plan into steered routes, and withdraws
+// each the moment its exit is gone. It never waits for the planner.
+package guard
 
 import (
 	"context"
@@ -12,23 +14,40 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/bgp"
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/steering/tag"
+	"github.com/mppfd/mppfd/internal/task"
 )
 
 const (
-	// guardSlice is how many prefixes of a new plan the guard takes on between two looks at what
+	// slice is how many prefixes of a new plan the guard takes on between two looks at what
 	// has changed.
-	guardSlice    = 2048
-	guardPatience = 10 * time.Second
+	slice    = 2048
+	patience = 10 * time.Second
 )
 
-// guard keeps the steered routes true to their exits. A route that it withdraws stays away until
+// Routes is what has been learnt.
+type Routes interface {
+	Snapshot() *learnt.Snapshot
+	Table() *rib.Table
+}
+
+// Speaker takes the whole wanted set of steered routes, and must not block.
+type Speaker interface {
+	Steer(map[netip.Prefix]*bgp.Route)
+}
+
+// Guard keeps the steered routes true to their exits. A route that it withdraws stays away until
 // the planner hands over a plan again, so a flapping exit does not flap the steered route.
-type guard struct {
-	log     logrus.FieldLogger
-	pulse   *pulse
-	wake    bell
-	intents atomic.Pointer[intents]
+type Guard struct {
+	log      logrus.FieldLogger
+	deadline *task.Deadline
+	wake     task.Signal
+	intents  atomic.Pointer[intents]
 
 	mu    sync.Mutex
 	inbox inbox
@@ -48,15 +67,16 @@ type guard struct {
 // inbox is what has happened since the guard last looked.
 type inbox struct {
 	prefixes map[netip.Prefix]bool
-	// cause is set if the view changed.
+	// cause is set if the snapshot changed.
 	cause string
 	// installed holds a channel for each new plan, to close when the speaker has it.
 	installed []chan struct{}
 }
 
-func newGuard(log logrus.FieldLogger, pulse *pulse) *guard {
-	g := &guard{
-		log: log, pulse: pulse, wake: newBell(), inbox: inbox{prefixes: map[netip.Prefix]bool{}},
+// New returns a guard without a plan.
+func New(log logrus.FieldLogger, deadline *task.Deadline) *Guard {
+	g := &Guard{
+		log: log, deadline: deadline, wake: task.NewSignal(), inbox: inbox{prefixes: map[netip.Prefix]bool{}},
 		routes: map[netip.Prefix]*bgp.Route{}, details: map[netip.Prefix]steered{},
 		dropped: map[netip.Prefix]bool{}, withdrawn: map[string][]netip.Prefix{},
 	}
@@ -64,26 +84,26 @@ func newGuard(log logrus.FieldLogger, pulse *pulse) *guard {
 	return g
 }
 
-func (g *guard) post(change func(*inbox)) {
+func (g *Guard) post(change func(*inbox)) {
 	g.mu.Lock()
 	change(&g.inbox)
 	g.mu.Unlock()
-	g.wake.ring()
+	g.wake.Send()
 }
 
-// check is called after every change to the routes of a prefix.
-func (g *guard) check(prefix netip.Prefix) {
+// Check is called after every change to the routes of a prefix.
+func (g *Guard) Check(prefix netip.Prefix) {
 	if (*g.intents.Load())[prefix] != nil {
 		g.post(func(in *inbox) { in.prefixes[prefix] = true })
 	}
 }
 
-// checkAll is called after every change of view.
-func (g *guard) checkAll(cause string) { g.post(func(in *inbox) { in.cause = cause }) }
+// CheckAll is called after every change of snapshot.
+func (g *Guard) CheckAll(cause string) { g.post(func(in *inbox) { in.cause = cause }) }
 
-// install hands over a plan. The channel is closed once the speaker has been given all of it.
-func (g *guard) install(plan intents) <-chan struct{} {
-	done := make(chan struct{})
+// Install hands over a plan, or nil for none. The channel is closed once the speaker has been given all of it.
+func (g *Guard) Install(planned *planning.Planned) <-chan struct{} {
+	plan, done := intentsOf(planned), make(chan struct{})
 	g.post(func(in *inbox) {
 		g.intents.Store(&plan)
 		in.installed = append(in.installed, done)
@@ -91,42 +111,44 @@ func (g *guard) install(plan intents) <-chan struct{} {
 	return done
 }
 
-// announced returns the steered route of a prefix, or nil.
-func (g *guard) announced(prefix netip.Prefix) *bgp.Route {
+// Announced returns the steered route of a prefix, or nil.
+func (g *Guard) Announced(prefix netip.Prefix) *bgp.Route {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return g.routes[prefix]
 }
 
-func (g *guard) counts() (routes, cutTags int) {
+// Counts returns how many routes are steered, and how many tags they had no room for.
+func (g *Guard) Counts() (routes, cutTags int) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return len(g.routes), g.cutTags
 }
 
-func (g *guard) run(ctx context.Context, w *world, speaker *bgp.Speaker) {
+// Run works until ctx ends.
+func (g *Guard) Run(ctx context.Context, w Routes, speaker Speaker) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-g.wake:
 		}
-		g.pulse.within(guardPatience)
+		g.deadline.Set(patience)
 		if g.step(w) {
 			speaker.Steer(g.routes)
 		}
 		g.report()
-		g.pulse.rest()
+		g.deadline.Clear()
 	}
 }
 
 // step does all that is urgent and a slice of the backlog, and reports whether a route changed.
-func (g *guard) step(w *world) (changed bool) {
+func (g *Guard) step(w Routes) (changed bool) {
 	g.mu.Lock()
 	in, plan := g.inbox, *g.intents.Load()
 	g.inbox = inbox{prefixes: map[netip.Prefix]bool{}}
 	g.mu.Unlock()
-	v := w.view()
+	v := w.Snapshot()
 
 	if len(in.installed) > 0 {
 		clear(g.dropped)
@@ -136,7 +158,7 @@ func (g *guard) step(w *world) (changed bool) {
 		changed = g.dropDead(v, plan, in.cause)
 		g.backlog = slices.AppendSeq(g.backlog[:0], maps.Keys(plan))
 	}
-	if changed && len(in.prefixes) > guardSlice {
+	if changed && len(in.prefixes) > slice {
 		// Those withdrawals must not wait for all these.
 		g.post(func(next *inbox) { maps.Copy(next.prefixes, in.prefixes) })
 		return true
@@ -144,7 +166,7 @@ func (g *guard) step(w *world) (changed bool) {
 	for prefix := range in.prefixes {
 		changed = g.judge(w, v, prefix, plan[prefix]) || changed
 	}
-	rest := max(0, len(g.backlog)-guardSlice)
+	rest := max(0, len(g.backlog)-slice)
 	for _, prefix := range g.backlog[rest:] {
 		changed = g.judge(w, v, prefix, plan[prefix]) || changed
 	}
@@ -153,19 +175,19 @@ func (g *guard) step(w *world) (changed bool) {
 }
 
 // dropDead is the quick pass over all routes: it needs no look at the table.
-func (g *guard) dropDead(v *view, plan intents, cause string) (changed bool) {
+func (g *Guard) dropDead(v *learnt.Snapshot, plan intents, cause string) (changed bool) {
 	for prefix, s := range g.details {
 		is4, source := prefix.Addr().Is4(), s.exit.Route.Source
 		switch {
-		case !v.steers(is4) && v.blocked[familyIndex(is4)] == "":
+		case !v.Steers(is4) && v.Blocked(is4) == "":
 			g.drop(prefix, "the mode is observe")
-		case !v.steers(is4):
-			g.drop(prefix, v.blocked[familyIndex(is4)])
+		case !v.Steers(is4):
+			g.drop(prefix, v.Blocked(is4))
 		case plan[prefix] == nil:
 			g.drop(prefix, "")
 		case source.Closed():
-			g.drop(prefix, describeSource(v.Config(), source)+" went down")
-		case s.view.Config() == v.Config() && v.unusable(s.exit.Place, is4) != "":
+			g.drop(prefix, learnt.DescribeSource(v.Config(), source)+" went down")
+		case s.snapshot.Config() == v.Config() && v.Unusable(s.exit.Place, is4) != "":
 			g.drop(prefix, cause)
 		default:
 			continue
@@ -176,14 +198,14 @@ func (g *guard) dropDead(v *view, plan intents, cause string) (changed bool) {
 }
 
 // judge brings the steered route of a prefix in line with its intent and its real routes.
-func (g *guard) judge(w *world, v *view, prefix netip.Prefix, in *intent) (changed bool) {
+func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *intent) (changed bool) {
 	if in == nil || g.dropped[prefix] {
 		return false
 	}
-	if !v.steers(prefix.Addr().Is4()) {
+	if !v.Steers(prefix.Addr().Is4()) {
 		return g.drop(prefix, "")
 	}
-	v.Assess(prefix, w.table.Routes(prefix), &g.assessment)
+	v.Assess(prefix, w.Table().Routes(prefix), &g.assessment)
 	s, obstacle := in.realize(v, &g.assessment)
 	if obstacle != "" {
 		return g.drop(prefix, obstacle)
@@ -196,7 +218,7 @@ func (g *guard) judge(w *world, v *view, prefix netip.Prefix, in *intent) (chang
 }
 
 // drop withdraws a route until the next plan. It is logged if there is a reason.
-func (g *guard) drop(prefix netip.Prefix, reason string) (wasAnnounced bool) {
+func (g *Guard) drop(prefix netip.Prefix, reason string) (wasAnnounced bool) {
 	g.dropped[prefix] = true
 	s, wasAnnounced := g.details[prefix]
 	if wasAnnounced && reason != "" {
@@ -211,17 +233,36 @@ func (g *guard) drop(prefix netip.Prefix, reason string) (wasAnnounced bool) {
 }
 
 // report comes after the speaker has the routes, so that a slow log delays no withdrawal.
-func (g *guard) report() {
+func (g *Guard) report() {
 	for reason, prefixes := range g.withdrawn {
 		g.log.WithFields(logrus.Fields{"count": len(prefixes), "first": prefixes[0].String(), "reason": reason}).Warn("withdrew steered routes")
 	}
 	clear(g.withdrawn)
 	if len(g.backlog) > 0 {
-		g.wake.ring()
+		g.wake.Send()
 		return
 	}
 	for _, done := range g.waiters {
 		close(done)
 	}
 	g.waiters = nil
+}
+
+// Recommended reads the entrance from the route as it is announced: a plan may be only shown, or
+// have more entrances than the route has room for.
+func (g *Guard) Recommended(v *learnt.Snapshot, neighbor string, prefix netip.Prefix) (edge string) {
+	cfg, h, route := v.Config(), v.Neighbor(neighbor), g.Announced(prefix)
+	if route == nil || h == exits.None || cfg.Neighbors[h].HonorsMED == config.MEDIgnored {
+		return ""
+	}
+	tags := tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities}
+	for _, s := range cfg.Neighbors[h].Sessions {
+		if slices.Contains(route.Tags, tags.Entrance(s.ID)) {
+			if edge != "" && edge != s.Edge {
+				return ""
+			}
+			edge = s.Edge
+		}
+	}
+	return edge
 }

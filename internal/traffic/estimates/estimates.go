@@ -1,4 +1,5 @@
-package daemon
+// Package estimates follows the traffic file while the daemon runs.
+package estimates
 
 import (
 	"bytes"
@@ -13,33 +14,33 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/traffic"
-	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 const (
-	trafficRefused = "the traffic file is not acted on"
-	trafficPoll    = time.Second
+	refused      = "the traffic file is not acted on"
+	pollInterval = time.Second
 	// A file of at least shrinkFloor flows that loses half of them is taken to be cut off.
 	shrinkFloor = 20
 )
 
-// trafficFile holds the last good estimates, and takes a new file only if it looks whole and fresh.
-type trafficFile struct {
-	log      logrus.FieldLogger
-	alerts   *alerts
-	triggers *triggers
+// File holds the last good estimates, and takes a new file only if it looks whole and fresh.
+type File struct {
+	log    logrus.FieldLogger
+	alerts *task.Alerts
+	replan func(cause string)
 
-	// reading serialises the readers, and guards seen and doubted.
-	reading sync.Mutex
+	// readers is held by one reader at a time, and guards seen and doubted.
+	readers sync.Mutex
 	// seen is the file as it was last read, and doubted the one that the last SIGHUP refused as shrunk.
 	seen, doubted os.FileInfo
 
 	mu   sync.Mutex
-	good estimates
+	good content
 }
 
-type estimates struct {
+type content struct {
 	path    config.Path
 	flows   []traffic.Flow
 	written time.Time
@@ -47,21 +48,27 @@ type estimates struct {
 	endsLine bool
 }
 
-func (t *trafficFile) inForce() estimates {
+// New returns a file that has not been read. It calls replan for each new content that it takes.
+func New(log logrus.FieldLogger, alerts *task.Alerts, replan func(cause string)) *File {
+	return &File{log: log, alerts: alerts, replan: replan}
+}
+
+func (t *File) inForce() content {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.good
 }
 
-// flows returns the estimates in force, and whether they have outlived traffic.max_age.
-func (t *trafficFile) flows(cfg *config.Config) (flows []traffic.Flow, stale bool) {
+// Flows returns the estimates in force, and whether they have outlived traffic.max_age.
+func (t *File) Flows(cfg *config.Config) (flows []traffic.Flow, stale bool) {
 	good := t.inForce()
 	return slices.Concat(good.flows, traffic.Configured(cfg)), good.path != "" && tooOld(cfg, good.written) != nil
 }
 
-func (t *trafficFile) status() status.Traffic {
+// Summary returns how many flows the file in force has, and when it was written.
+func (t *File) Summary() (flows int, written time.Time) {
 	good := t.inForce()
-	return status.Traffic{Flows: len(good.flows), UpdatedAt: good.written}
+	return len(good.flows), good.written
 }
 
 func tooOld(cfg *config.Config, written time.Time) error {
@@ -71,20 +78,20 @@ func tooOld(cfg *config.Config, written time.Time) error {
 	return nil
 }
 
-// reload reads the file at start and on SIGHUP.
-func (t *trafficFile) reload(cfg *config.Config) error {
-	t.reading.Lock()
-	defer t.reading.Unlock()
+// Reload reads the file at start and on SIGHUP.
+func (t *File) Reload(cfg *config.Config) error {
+	t.readers.Lock()
+	defer t.readers.Unlock()
 	return t.take(cfg, true)
 }
 
-// follow reads the file when it has changed and then stood still for one poll.
-func (t *trafficFile) follow(ctx context.Context, w *world) {
+// Follow reads the file when it has changed and then stood still for one poll.
+func (t *File) Follow(ctx context.Context, current func() *config.Config) {
 	var polled os.FileInfo
-	every(ctx, trafficPoll, func() {
-		t.reading.Lock()
-		defer t.reading.Unlock()
-		cfg := w.config()
+	task.Every(ctx, pollInterval, func() {
+		t.readers.Lock()
+		defer t.readers.Unlock()
+		cfg := current()
 		info, _ := os.Stat(string(cfg.Traffic.File)) // take reports a file that is missing
 		if sameFile(info, polled) && !sameFile(info, t.seen) {
 			_ = t.take(cfg, false) // it raises an alert
@@ -94,7 +101,7 @@ func (t *trafficFile) follow(ctx context.Context, w *world) {
 		if good := t.inForce(); good.path != "" {
 			aged = tooOld(cfg, good.written)
 		}
-		t.alerts.set("the traffic is stale, so no prefix moves for gain", aged)
+		t.alerts.Set("the traffic is stale, so no prefix moves for gain", aged)
 	})
 }
 
@@ -105,47 +112,47 @@ func sameFile(a, b os.FileInfo) bool {
 	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
 }
 
-func (t *trafficFile) take(cfg *config.Config, asked bool) error {
+func (t *File) take(cfg *config.Config, asked bool) error {
 	next, err := t.read(cfg)
 	if err == nil {
 		err = t.vet(next, asked)
 	}
-	if t.alerts.set(trafficRefused, err); err != nil {
-		return fmt.Errorf("%s: %w", trafficRefused, err)
+	if t.alerts.Set(refused, err); err != nil {
+		return fmt.Errorf("%s: %w", refused, err)
 	}
 	t.mu.Lock()
 	t.good = next
 	t.mu.Unlock()
 	if next.path != "" {
-		t.triggers.add("the traffic file was read")
+		t.replan("the traffic file was read")
 	}
 	return nil
 }
 
-func (t *trafficFile) read(cfg *config.Config) (_ estimates, err error) {
-	defer survive(&err, "the reader of the traffic file")
+func (t *File) read(cfg *config.Config) (_ content, err error) {
+	defer task.Recover(&err, "the reader of the traffic file")
 	path := string(cfg.Traffic.File)
 	if t.seen = nil; path == "" {
-		return estimates{}, nil
+		return content{}, nil
 	}
 	if t.seen, err = os.Stat(path); err != nil {
-		return estimates{}, err
+		return content{}, err
 	}
 	if err := tooOld(cfg, t.seen.ModTime()); err != nil {
-		return estimates{}, err
+		return content{}, err
 	}
 	file, err := traffic.ReadFile(path, cfg)
 	if err != nil {
-		return estimates{}, err
+		return content{}, err
 	}
 	endsLine, err := endsLine(path, t.seen.Size())
 	if after, _ := os.Stat(path); err != nil || !sameFile(after, t.seen) {
-		return estimates{}, errors.Join(fmt.Errorf("%s changed while it was read: write a new file and rename it into place", path), err)
+		return content{}, errors.Join(fmt.Errorf("%s changed while it was read: write a new file and rename it into place", path), err)
 	}
 	for _, note := range file.Notes {
 		t.log.WithField("note", note).Info("read the traffic file")
 	}
-	return estimates{cfg.Traffic.File, file.Flows, t.seen.ModTime(), endsLine}, nil
+	return content{cfg.Traffic.File, file.Flows, t.seen.ModTime(), endsLine}, nil
 }
 
 func endsLine(path string, size int64) (bool, error) {
@@ -163,7 +170,7 @@ func endsLine(path string, size int64) (bool, error) {
 }
 
 // vet compares a file with the one in force, for signs that its writer has failed.
-func (t *trafficFile) vet(next estimates, asked bool) error {
+func (t *File) vet(next content, asked bool) error {
 	good := t.inForce()
 	switch {
 	case next.path == "" || len(good.flows) == 0:

@@ -1,14 +1,15 @@
-package daemon
+package guard
 
 import (
 	"net/netip"
 	"slices"
 
 	"github.com/mppfd/mppfd/bgp"
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/tag"
-	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -26,10 +27,12 @@ type binding struct {
 
 type intents map[netip.Prefix]*intent
 
-func intentsOf(planned *status.Planned) intents {
-	all := make(intents, len(planned.Plan.Prefixes))
-	for i := range planned.Plan.Prefixes {
-		placement := &planned.Plan.Prefixes[i]
+func intentsOf(planned *planning.Planned) intents {
+	if planned == nil {
+		return nil
+	}
+	all := intents{}
+	for placement := range planned.Plan.Steered() {
 		all[placement.Prefix] = &intent{Placement: placement}
 	}
 	for _, l := range planned.LSPs.LSPs {
@@ -46,14 +49,14 @@ func intentsOf(planned *status.Planned) intents {
 type steered struct {
 	route *bgp.Route
 	exit  exits.Candidate
-	// view is the one that exit's indexes refer to.
-	view *view
+	// snapshot is the one that exit's indexes refer to.
+	snapshot *learnt.Snapshot
 	// cutTags counts the entrances and colours that the UPDATE had no room for.
 	cutTags int
 }
 
 // realize makes the steered route from the exit's real one, or says why there must be none.
-func (in *intent) realize(v *view, a *exits.Assessment) (route steered, obstacle string) {
+func (in *intent) realize(v *learnt.Snapshot, a *exits.Assessment) (route steered, obstacle string) {
 	cfg, edge := v.Config(), v.Edge(in.Egress)
 	exit := a.Best(edge)
 	if in.EgressRouter != "" {
@@ -80,12 +83,12 @@ func (in *intent) realize(v *view, a *exits.Assessment) (route steered, obstacle
 	slices.SortFunc(list[:kept], tag.Compare)
 	return steered{
 		route: &bgp.Route{Real: attrs, NextHop: exit.NextHop, LocalPref: cfg.BGP.LocalPref, Tags: list[:kept]},
-		exit:  *exit, view: v, cutTags: len(list) - kept,
+		exit:  *exit, snapshot: v, cutTags: len(list) - kept,
 	}, ""
 }
 
 // appendFlowTags adds entrances and colours, those of the heaviest flows first.
-func (in *intent) appendFlowTags(list []tag.Tag, v *view, tags tag.Range) []tag.Tag {
+func (in *intent) appendFlowTags(list []tag.Tag, v *learnt.Snapshot, tags tag.Range) []tag.Tag {
 	cfg := v.Config()
 	add := func(t tag.Tag) {
 		if !slices.Contains(list, t) {

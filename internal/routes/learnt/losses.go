@@ -1,4 +1,4 @@
-package daemon
+package learnt
 
 import (
 	"time"
@@ -34,35 +34,35 @@ type loss struct {
 	failing bool
 }
 
-func (w *world) countLoss(route rib.Route) {
-	attrs, cfg := route.Attrs(), w.selector.Config()
-	place, ok := w.selector.Locate(route.Source, attrs.NextHop, attrs.FirstAS)
+func (st *State) countLoss(route rib.Route) {
+	attrs, cfg := route.Attrs(), st.selector.Config()
+	place, ok := st.selector.Locate(route.Source, attrs.NextHop, attrs.FirstAS)
 	if !ok {
 		return
 	}
 	id := idOf(cfg, place)
-	l := w.losses[id]
+	l := st.losses[id]
 	if l == nil {
 		l = &loss{since: time.Now()}
-		w.losses[id] = l
+		st.losses[id] = l
 	}
 	if l.count++; l.count < cfg.Steering.MassWithdrawal {
 		return
 	}
 	if l.since, l.count = time.Now(), 0; !l.failing {
 		l.failing = true
-		w.publish("an exit on " + id.edge + " is losing its routes")
+		st.publish("an exit on " + id.edge + " is losing its routes")
 	}
 }
 
-func (w *world) checkLosses() {
-	for id, l := range w.losses {
+func (st *State) checkLosses() {
+	for id, l := range st.losses {
 		switch age := time.Since(l.since); {
 		case !l.failing && age > lossWindow:
-			delete(w.losses, id)
+			delete(st.losses, id)
 		case l.failing && age > lossQuiet:
-			delete(w.losses, id)
-			w.publish("an exit on " + id.edge + " stopped losing routes")
+			delete(st.losses, id)
+			st.publish("an exit on " + id.edge + " stopped losing routes")
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package daemon
+package learnt
 
 import (
 	"fmt"
@@ -12,11 +12,12 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/rib"
 )
 
-// view is the world, but for its routes, at one moment. It does not change, so the guard and the
+// Snapshot is the State, but for its routes, at one moment. It does not change, so the guard and the
 // planner judge routes by it without a lock.
-type view struct {
+type Snapshot struct {
 	exits.Selector
-	mode     config.Mode
+	// Mode is the one in effect: a standby's follows its primary's.
+	Mode     config.Mode
 	sessions map[netip.Addr]bgp.SessionState
 	// loading holds the sources whose table is still arriving.
 	loading []*rib.Source
@@ -26,8 +27,8 @@ type view struct {
 	// unready says, for IPv4 and for IPv6, why a router cannot take steered routes.
 	unready [2]map[string]string
 	// blocked says, for IPv4 and for IPv6, why nothing may be steered, or is "".
-	blocked      [2]string
-	blindRouters []routerFault
+	blocked        [2]string
+	withoutAddPath []routerFault
 }
 
 type routerFault struct{ router, text string }
@@ -39,26 +40,26 @@ func familyIndex(is4 bool) int {
 	return 1
 }
 
-// newView is called with the lock held.
-func (w *world) newView() *view {
-	cfg := w.selector.Config()
-	v := &view{
-		Selector: w.selector, mode: cfg.Mode, sessions: map[netip.Addr]bgp.SessionState{},
+// newSnapshot is called with the lock held.
+func (st *State) newSnapshot() *Snapshot {
+	cfg := st.selector.Config()
+	v := &Snapshot{
+		Selector: st.selector, Mode: cfg.Mode, sessions: map[netip.Addr]bgp.SessionState{},
 		failing: map[exitID]bool{}, unready: [2]map[string]string{{}, {}},
 	}
 	v.Unusable, v.Monitored = v.unusable, map[string]bool{}
-	if w.primaryMode == config.Observe {
-		v.mode = config.Observe
+	if st.primaryMode == config.Observe {
+		v.Mode = config.Observe
 	}
-	for addr, state := range w.sessions {
+	for addr, state := range st.sessions {
 		if state != (bgp.SessionState{}) {
 			v.sessions[addr] = state
 		}
 	}
-	for id, l := range w.losses {
+	for id, l := range st.losses {
 		v.failing[id] = l.failing
 	}
-	for source, f := range w.feeds {
+	for source, f := range st.feeds {
 		if !f.arrived {
 			v.loading = append(v.loading, source)
 		}
@@ -66,10 +67,10 @@ func (w *world) newView() *view {
 			v.Monitored[source.Router] = true
 		}
 	}
-	for source := range w.feeds {
+	for source := range st.feeds {
 		v.checkAddPath(source)
 	}
-	v.unheard = w.unheardRouters()
+	v.unheard = st.unheardRouters()
 	for i := range cfg.Routers {
 		v.checkRouter(&cfg.Routers[i])
 	}
@@ -78,7 +79,7 @@ func (w *world) newView() *view {
 
 // checkRouter applies the rule that every BGP router must get the steered routes. Once one wins,
 // the others withdraw their own from the mesh, and a router without ours has none at all.
-func (v *view) checkRouter(r *config.Router) {
+func (v *Snapshot) checkRouter(r *config.Router) {
 	if !r.Address.IsValid() {
 		return
 	}
@@ -102,7 +103,7 @@ func (v *view) checkRouter(r *config.Router) {
 }
 
 // checkAddPath notes a router that holds sessions but shows only its best routes.
-func (v *view) checkAddPath(source *rib.Source) {
+func (v *Snapshot) checkAddPath(source *rib.Source) {
 	if !source.BestOnly4 && !source.BestOnly6 || v.Monitored[source.Router] {
 		return
 	}
@@ -131,13 +132,13 @@ func (v *view) checkAddPath(source *rib.Source) {
 		}
 	}
 	if slices.Sort(families); len(families) > 0 {
-		v.blindRouters = append(v.blindRouters, routerFault{source.Router, fmt.Sprintf(
+		v.withoutAddPath = append(v.withoutAddPath, routerFault{source.Router, fmt.Sprintf(
 			"router %s offers no ADD-PATH for %s, so nothing is steered to its exits: have it send all paths, as `mppfd policy` shows",
 			source.Router, strings.Join(slices.Compact(families), " or "))})
 	}
 }
 
-func (v *view) unusable(place exits.Place, is4 bool) string {
+func (v *Snapshot) unusable(place exits.Place, is4 bool) string {
 	cfg := v.Config()
 	switch {
 	case len(v.failing) > 0 && place.Edge != exits.None && v.failing[idOf(cfg, place)]:
@@ -148,11 +149,18 @@ func (v *view) unusable(place exits.Place, is4 bool) string {
 	return v.unready[familyIndex(is4)][cfg.Routers[place.Router].Name]
 }
 
-// steers reports whether routes of a family may be announced at all.
-func (v *view) steers(is4 bool) bool {
-	return v.mode == config.Steer && v.blocked[familyIndex(is4)] == ""
+// Steers reports whether routes of a family may be announced at all.
+func (v *Snapshot) Steers(is4 bool) bool {
+	return v.Mode == config.Steer && v.blocked[familyIndex(is4)] == ""
 }
 
-func (v *view) allBlocked() bool { return v.blocked[0] != "" && v.blocked[1] != "" }
+// Blocked says why nothing of a family may be steered, or returns "".
+func (v *Snapshot) Blocked(is4 bool) string { return v.blocked[familyIndex(is4)] }
 
-func (v *view) isUp(addr netip.Addr) bool { return v.sessions[addr].IPv4 || v.sessions[addr].IPv6 }
+// Loading reports whether a table is still arriving.
+func (v *Snapshot) Loading() bool { return len(v.loading) > 0 }
+
+// AllBlocked reports whether both families are blocked.
+func (v *Snapshot) AllBlocked() bool { return v.blocked[0] != "" && v.blocked[1] != "" }
+
+func (v *Snapshot) isUp(addr netip.Addr) bool { return v.sessions[addr].IPv4 || v.sessions[addr].IPv6 }

@@ -1,4 +1,5 @@
-package daemon
+// Package history keeps the recent changes of plan, and the latest plan as its readers need it.
+package history
 
 import (
 	"maps"
@@ -9,6 +10,8 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -19,9 +22,9 @@ const (
 	keptGone = 100000
 )
 
-// history holds the recent changes of plan, and the latest plan as its readers need it.
-type history struct {
-	surveyor surveyor
+// History is safe for concurrent use. The zero value is empty.
+type History struct {
+	latest latest
 
 	mu      sync.Mutex
 	changes []status.Change
@@ -30,9 +33,9 @@ type history struct {
 	last    map[netip.Prefix]status.Move
 }
 
-// record logs one event for a plan that differs from the last.
-func (h *history) record(log logrus.FieldLogger, last, next *status.Planned, cause string) {
-	defer h.surveyor.prepare(log, next)
+// Record logs one event for a plan that differs from the last.
+func (h *History) Record(log logrus.FieldLogger, last, next *planning.Planned, cause string) {
+	defer h.latest.prepare(log, next)
 	var old *optimizer.Plan
 	if last != nil {
 		old = last.Plan
@@ -64,13 +67,20 @@ func (h *history) record(log logrus.FieldLogger, last, next *status.Planned, cau
 	}
 }
 
-func (h *history) list() []status.Change {
+// Analysis returns that of the current plan, or nil.
+func (h *History) Analysis(current func() *planning.Planned) *analysis.Analysis {
+	return h.latest.of(current)
+}
+
+// Changes lists the recent ones, newest first.
+func (h *History) Changes() []status.Change {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return append([]status.Change{}, h.changes...)
 }
 
-func (h *history) tally() status.Tally {
+// Tally counts the changes since the start.
+func (h *History) Tally() status.Tally {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	t := status.Tally{Plans: h.plans, Moves: map[optimizer.Cause]int{optimizer.CauseLost: 0, optimizer.CauseOverload: 0, optimizer.CauseGain: 0}}
@@ -82,8 +92,8 @@ func (h *history) tally() status.Tally {
 	return t
 }
 
-// lastMove returns nil for a prefix that was never steered.
-func (h *history) lastMove(prefix netip.Prefix) *status.Move {
+// LastMove returns nil for a prefix that was never steered.
+func (h *History) LastMove(prefix netip.Prefix) *status.Move {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if move, ok := h.last[prefix]; ok {

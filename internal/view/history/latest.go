@@ -1,35 +1,35 @@
-package daemon
+package history
 
 import (
 	"sync"
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/view/analysis"
-	"github.com/mppfd/mppfd/internal/view/status"
 )
 
-// surveyor keeps the survey of the latest plan. The planner and the guard never wait for one.
-type surveyor struct {
-	mu     sync.Mutex
-	latest *analysis.Analysis
+// latest keeps the analysis of the latest plan. The planner and the guard never wait for one.
+type latest struct {
+	mu       sync.Mutex
+	analysis *analysis.Analysis
 	// preparing keeps the work ahead of the readers to one core.
 	preparing sync.Mutex
 }
 
 // of asks for the plan under the lock, so that a slow reader cannot put an older one back.
-func (s *surveyor) of(current func() *status.Planned) *analysis.Analysis {
+func (s *latest) of(current func() *planning.Planned) *analysis.Analysis {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if planned := current(); planned != nil && (s.latest == nil || s.latest.Planned != planned) {
-		s.latest = analysis.New(planned, s.latest)
+	if planned := current(); planned != nil && (s.analysis == nil || s.analysis.Planned != planned) {
+		s.analysis = analysis.New(planned, s.analysis)
 	}
-	return s.latest
+	return s.analysis
 }
 
 // prepare works up a new plan in the background, until a newer one comes.
-func (s *surveyor) prepare(log logrus.FieldLogger, planned *status.Planned) {
-	next := s.of(func() *status.Planned { return planned })
+func (s *latest) prepare(log logrus.FieldLogger, planned *planning.Planned) {
+	next := s.of(func() *planning.Planned { return planned })
 	if !planned.Config.HTTP.IsValid() {
 		return
 	}
@@ -44,7 +44,7 @@ func (s *surveyor) prepare(log logrus.FieldLogger, planned *status.Planned) {
 		next.Prepare(func() bool {
 			s.mu.Lock()
 			defer s.mu.Unlock()
-			return s.latest.Plan == next.Plan
+			return s.analysis.Plan == next.Plan
 		})
 	}()
 }

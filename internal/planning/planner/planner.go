@@ -1,0 +1,207 @@
+// Package planner is the loop that makes a plan once changes have settled, and hands it on.
+package planner
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"net/netip"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/task"
+	"github.com/mppfd/mppfd/internal/traffic"
+	"github.com/mppfd/mppfd/optimizer"
+)
+
+const (
+	retryPause = 5 * time.Second
+	// slack is what a plan may take, beyond its time limit, before the planner counts as stuck.
+	slack = time.Minute
+)
+
+// Routes is what has been learnt.
+type Routes interface {
+	Config() *config.Config
+	Sessions() *learnt.Sessions
+	Table() *rib.Table
+	SetDestinations(*bart.Lite)
+}
+
+// Traffic is who sends how much, and how.
+type Traffic interface {
+	// Flows also says whether they are stale.
+	Flows(*config.Config) ([]traffic.Flow, bool)
+	IgnoringMED(*config.Config) map[string]bool
+}
+
+// Enforcer puts plans into force.
+type Enforcer interface {
+	// Current returns the latest plan that it took, or nil.
+	Current() *planning.Planned
+	Enforce(ctx context.Context, next *planning.Planned, cause string) error
+	// Restore announces again what the guard has withdrawn of the current plan.
+	Restore()
+}
+
+// Standby lets another instance's plans take the place of our own.
+type Standby interface {
+	// Follow enforces the primary's plan, and reports whether there is a primary to follow.
+	Follow(cause string) bool
+}
+
+// Planner makes plans. Set the exported fields, then call Run.
+type Planner struct {
+	Routes   Routes
+	Traffic  Traffic
+	Enforcer Enforcer
+	Standby  Standby
+	Triggers *Triggers
+	Alerts   *task.Alerts
+	Deadline *task.Deadline
+
+	held              map[netip.Prefix]time.Time
+	nextGain, retryAt time.Time
+}
+
+// Run plans until ctx ends.
+func (p *Planner) Run(ctx context.Context) {
+	p.held = map[netip.Prefix]time.Time{}
+	if !p.awaitTables(ctx) {
+		return
+	}
+	p.Triggers.take()
+	p.cycle(ctx, "start-up")
+	for {
+		due := task.Earliest(p.Triggers.due(p.Routes.Config().Steering.Settle), p.retryAt, p.nextChance())
+		var alarm <-chan time.Time
+		switch {
+		case ctx.Err() != nil:
+			return
+		case due.IsZero():
+		case time.Until(due) > 0:
+			alarm = time.After(time.Until(due))
+		default:
+			p.cycle(ctx, cmp.Or(p.Triggers.take(), "a wait ended"))
+			continue
+		}
+		select {
+		case <-ctx.Done():
+		case <-p.Triggers.wake:
+		case <-alarm:
+		}
+	}
+}
+
+// awaitTables holds the first plan back until it can be made from all routes, or for too long.
+func (p *Planner) awaitTables(ctx context.Context) bool {
+	const leastPatience = 10 * time.Second // for sessions that are not even up
+	for started := time.Now(); ; {
+		v, waited := p.Routes.Sessions(), time.Since(started)
+		steering := &v.Config().Steering
+		missing := false
+		for _, s := range v.List() {
+			missing = missing || s.State == learnt.Down && s.Speaker != config.SpeakerRouter
+		}
+		if waited > steering.StartupTimeout || !v.Loading() && (!missing || waited > max(leastPatience, 10*steering.Settle)) {
+			return true
+		}
+		select {
+		case <-ctx.Done():
+			return false
+		case <-time.After(50 * time.Millisecond):
+		}
+	}
+}
+
+// nextChance is when a move for gain that had to wait may be made.
+func (p *Planner) nextChance() (when time.Time) {
+	for _, until := range p.held {
+		when = task.Earliest(when, until)
+	}
+	if current := p.Enforcer.Current(); current != nil && current.Plan.Deferred > 0 && !p.nextGain.IsZero() {
+		when = task.Earliest(when, p.nextGain)
+	}
+	return when
+}
+
+func (p *Planner) cycle(ctx context.Context, cause string) {
+	cfg, now := p.Routes.Config(), time.Now()
+	p.Deadline.Set(cfg.Optimizer.TimeLimit + slack)
+	defer p.Deadline.Clear()
+	p.retryAt = time.Time{}
+	maps.DeleteFunc(p.held, func(_ netip.Prefix, until time.Time) bool { return !now.Before(until) })
+	if !now.Before(p.nextGain) {
+		p.nextGain = time.Time{}
+	}
+
+	if p.Standby.Follow(cause) {
+		return
+	}
+	last := p.Enforcer.Current()
+	next, err := p.plan(ctx, last)
+	if ctx.Err() != nil {
+		return
+	}
+	if p.Alerts.Set("planning failed, so the last plan stays in force", err); err == nil {
+		err = p.Enforcer.Enforce(ctx, next, cause)
+	}
+	if taken := p.Enforcer.Current(); taken != nil && (last == nil || taken.Plan != last.Plan) {
+		p.holdDown(taken)
+	}
+	if err != nil {
+		p.retryAt = time.Now().Add(retryPause)
+		p.Enforcer.Restore()
+	}
+}
+
+func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.Planned, error) {
+	start := time.Now()
+	flows, stale := p.Traffic.Flows(p.Routes.Config())
+	destinations := new(bart.Lite)
+	for _, f := range flows {
+		destinations.Insert(f.Prefix)
+	}
+	p.Routes.SetDestinations(destinations)
+
+	sessions := p.Routes.Sessions()
+	cfg := sessions.Config()
+	live := problem.Live{
+		MaxPrefixes: cfg.Steering.MaxPrefixes, Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(cfg),
+		Held: slices.Collect(maps.Keys(p.held)),
+	}
+	// A plan that was never announced is no reason to hold still.
+	if last != nil && !last.HeldBack {
+		live.InForce = last.Plan
+	}
+	posed := problem.Build(&sessions.Selector, p.Routes.Table(), flows, live)
+	if live.InForce != nil && last.Config == cfg && last.Plan.Deferred == 0 && reflect.DeepEqual(last.Problem, posed) {
+		return &planning.Planned{Config: cfg, Problem: last.Problem, Plan: last.Plan, At: last.At, Took: last.Took, HeldBack: sessions.AllBlocked()}, nil
+	}
+	next, err := planning.Solve(ctx, cfg, posed, planning.Options{InForce: live.InForce, NoGain: stale || !p.nextGain.IsZero()})
+	if err == nil {
+		next.At, next.Took, next.HeldBack = time.Now(), time.Since(start), sessions.AllBlocked()
+	}
+	return next, err
+}
+
+// holdDown starts the waits that follow moves for gain.
+func (p *Planner) holdDown(planned *planning.Planned) {
+	steering, now := &planned.Config.Steering, time.Now()
+	for _, move := range planned.Plan.Moves {
+		if move.Cause == optimizer.CauseGain {
+			p.nextGain = now.Add(max(steering.MoveInterval, steering.Settle))
+			if steering.HoldDown > 0 {
+				p.held[move.Prefix] = now.Add(steering.HoldDown)
+			}
+		}
+	}
+}

@@ -1,0 +1,75 @@
+package planner_test
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/netip"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/planning/planner"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/task"
+	"github.com/mppfd/mppfd/internal/traffic"
+)
+
+// surroundings stand in for everything around the planner.
+type surroundings struct {
+	current *planning.Planned
+	refusal error
+	events  []string
+}
+
+func (*surroundings) Check(netip.Prefix)                          {}
+func (*surroundings) CheckAll(string)                             {}
+func (*surroundings) Flows(*config.Config) ([]traffic.Flow, bool) { return nil, false }
+func (*surroundings) IgnoringMED(*config.Config) map[string]bool  { return nil }
+func (*surroundings) Follow(string) bool                          { return false }
+func (s *surroundings) Current() *planning.Planned                { return s.current }
+func (s *surroundings) Restore()                                  { s.events = append(s.events, "restore") }
+
+func (s *surroundings) Enforce(_ context.Context, next *planning.Planned, cause string) error {
+	if s.events = append(s.events, cause); s.refusal == nil {
+		s.current = next
+	}
+	return s.refusal
+}
+
+func TestChangesSettleAndAFailureIsRetried(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cfg, log, s, triggers := new(config.Config), logrus.New(), new(surroundings), planner.NewTriggers()
+		cfg.Steering.Settle, cfg.Optimizer.TimeLimit = time.Second, time.Second
+		log.SetOutput(io.Discard)
+		p := &planner.Planner{
+			Routes: learnt.New(cfg, log, s, triggers), Traffic: s, Enforcer: s, Standby: s,
+			Triggers: triggers, Alerts: task.NewAlerts(log), Deadline: new(task.Deadline),
+		}
+		go p.Run(t.Context())
+		after := func(wait time.Duration, want ...string) {
+			t.Helper()
+			time.Sleep(wait)
+			if synctest.Wait(); !slices.Equal(s.events, want) {
+				t.Fatalf("got %q, want %q", s.events, want)
+			}
+			s.events = nil
+		}
+		after(0, "start-up")
+		triggers.Replan("one")
+		after(900 * time.Millisecond)
+		triggers.Replan("two")
+		after(900 * time.Millisecond)
+		after(100*time.Millisecond, "one; two")
+
+		s.refusal = errors.New("the LSPs are not loaded")
+		triggers.ReplanNow("three")
+		after(0, "three", "restore")
+		after(5*time.Second, "a wait ended", "restore")
+	})
+}

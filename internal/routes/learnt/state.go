@@ -1,0 +1,288 @@
+// Package learnt holds what the daemon has heard from routers and neighbors, and decides from it
+// whether steering is safe at all.
+package learnt
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gaissmai/bart"
+	"github.com/sirupsen/logrus"
+
+	"github.com/mppfd/mppfd/bgp"
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/routes/rpki"
+	"github.com/mppfd/mppfd/internal/task"
+)
+
+// Guard hears of each change at once. Its methods must not block.
+type Guard interface {
+	// Check follows every change to the routes of a prefix, and CheckAll every new Snapshot.
+	Check(netip.Prefix)
+	CheckAll(cause string)
+}
+
+// Planner hears of the changes that call for a new plan. It must not block.
+type Planner interface{ Replan(cause string) }
+
+// State is all that the daemon has heard: routes, the state of the sessions, and the configuration.
+type State struct {
+	log     logrus.FieldLogger
+	guard   Guard
+	planner Planner
+	table   rib.Table
+	garbage task.Signal
+	// destinations holds the prefixes that have traffic. Only routes that overlap them call for a plan.
+	destinations atomic.Pointer[bart.Lite]
+	current      atomic.Pointer[Snapshot]
+
+	mu       sync.Mutex
+	selector exits.Selector
+	sessions map[netip.Addr]bgp.SessionState
+	feeds    map[*rib.Source]*feed
+	// monitors holds the routers that send post-policy routes by BMP.
+	monitors map[string]*monitor
+	losses   map[exitID]*loss
+	// primaryMode is the mode that a standby last heard from its primary.
+	primaryMode config.Mode
+}
+
+// feed is an open source.
+type feed struct {
+	opened time.Time
+	// arrived is set once the whole table is thought to be there.
+	arrived bool
+	// routes counts them by next hop. A count of 0 stays, to show that a session had some.
+	routes map[netip.Addr]int
+	total  int
+	// checked and checkedTotal are the start of the period over which growth is measured.
+	checked      time.Time
+	checkedTotal int
+}
+
+// New returns a state in which nothing has been heard.
+func New(cfg *config.Config, log logrus.FieldLogger, guard Guard, planner Planner) *State {
+	st := &State{
+		log: log, guard: guard, planner: planner, garbage: task.NewSignal(), selector: *exits.New(cfg),
+		sessions: map[netip.Addr]bgp.SessionState{}, feeds: map[*rib.Source]*feed{}, losses: map[exitID]*loss{},
+		monitors: map[string]*monitor{},
+	}
+	st.destinations.Store(new(bart.Lite))
+	st.current.Store(st.newSnapshot())
+	return st
+}
+
+// Snapshot never waits.
+func (st *State) Snapshot() *Snapshot { return st.current.Load() }
+
+// Config returns the configuration in force.
+func (st *State) Config() *config.Config { return st.Snapshot().Config() }
+
+// Table returns the routes, for reading.
+func (st *State) Table() *rib.Table { return &st.table }
+
+// SetDestinations names the prefixes that have traffic.
+func (st *State) SetDestinations(prefixes *bart.Lite) { st.destinations.Store(prefixes) }
+
+// SetPrimaryMode is for a standby, which steers only while its primary does.
+func (st *State) SetPrimaryMode(mode config.Mode) {
+	st.update("the primary's mode is "+string(mode), func() { st.primaryMode = mode })
+}
+
+// update makes a change under the lock, and has the guard and the planner look at everything again.
+func (st *State) update(cause string, change func()) {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	change()
+	st.publish(cause)
+}
+
+func (st *State) publish(cause string) {
+	st.current.Store(st.newSnapshot())
+	st.guard.CheckAll(cause)
+	st.planner.Replan(cause)
+}
+
+// Configure takes a reloaded configuration.
+func (st *State) Configure(cfg *config.Config) {
+	selector := exits.New(cfg)
+	st.update("the configuration was reloaded", func() {
+		selector.ROAs = st.selector.ROAs
+		st.selector = *selector
+	})
+}
+
+// ROAsChanged is part of bgp.Listener.
+func (st *State) ROAsChanged(roas *rpki.ROAs) {
+	st.update("RPKI data changed", func() { st.selector.ROAs = roas })
+}
+
+// SessionChanged is part of bgp.Listener.
+func (st *State) SessionChanged(addr netip.Addr, state bgp.SessionState) {
+	name := describeSession(st.Config(), addr)
+	log, cause := st.log.WithFields(logrus.Fields{"session": name, "address": addr.String()}), name+" went down"
+	switch {
+	case state.Fault != "":
+		log.WithField("reason", state.Fault).Error("session refused")
+	case state.IPv4 || state.IPv6:
+		log.Info("session up")
+		cause = name + " came up"
+	default:
+		log.Warn("session down")
+	}
+	st.update(cause, func() { st.sessions[addr] = state })
+}
+
+func describeSession(cfg *config.Config, addr netip.Addr) string {
+	for _, r := range cfg.Routers {
+		if r.Address == addr {
+			return "the session to router " + r.Name
+		}
+	}
+	for n, s := range cfg.Sessions() {
+		if s.Address == addr {
+			return fmt.Sprintf("session %d (%s at %s)", s.ID, n.Name, s.Edge)
+		}
+	}
+	return "the session to " + addr.String()
+}
+
+// DescribeSource names the session that a source stands for.
+func DescribeSource(cfg *config.Config, source *rib.Source) string {
+	if source.Peer.IsValid() {
+		return describeSession(cfg, source.Peer)
+	}
+	return "the session to router " + source.Router
+}
+
+// Open is part of rib.Sink.
+func (st *State) Open(source *rib.Source) {
+	st.update(DescribeSource(st.Config(), source)+" came up", func() {
+		st.feeds[source] = &feed{opened: time.Now(), checked: time.Now(), routes: map[netip.Addr]int{}}
+	})
+	for _, fault := range st.Snapshot().withoutAddPath {
+		if fault.router == source.Router {
+			st.log.WithField("router", source.Router).Error(fault.text)
+		}
+	}
+}
+
+// Complete is part of rib.Sink.
+func (st *State) Complete(source *rib.Source) {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if f := st.feeds[source]; f != nil && !f.arrived {
+		st.arrive(source, f)
+	}
+}
+
+func (st *State) arrive(source *rib.Source, f *feed) {
+	f.arrived = true
+	name := DescribeSource(st.selector.Config(), source)
+	st.log.WithFields(logrus.Fields{"session": name, "routes": f.total}).Info("table arrived")
+	st.publish(name + " came up")
+}
+
+// Close is part of rib.Sink.
+func (st *State) Close(source *rib.Source) {
+	source.Close()
+	st.update(DescribeSource(st.Config(), source)+" went down", func() { delete(st.feeds, source) })
+	st.garbage.Send()
+}
+
+// Add is part of rib.Sink.
+func (st *State) Add(prefix netip.Prefix, route rib.Route) {
+	old, replaced := st.table.Add(prefix, route)
+	if replaced && old == route {
+		return
+	}
+	st.mu.Lock()
+	st.count(route, 1)
+	if replaced {
+		st.count(old, -1)
+	}
+	st.mu.Unlock()
+	st.changed(prefix)
+}
+
+// Remove is part of rib.Sink.
+func (st *State) Remove(prefix netip.Prefix, source *rib.Source, pathID uint32) {
+	if old, found := st.table.Remove(prefix, source, pathID); found {
+		st.mu.Lock()
+		st.count(old, -1)
+		st.countLoss(old)
+		st.mu.Unlock()
+		st.changed(prefix)
+	}
+}
+
+const routesChanged = "routes changed"
+
+func (st *State) changed(prefix netip.Prefix) {
+	st.guard.Check(prefix)
+	if st.destinations.Load().OverlapsPrefix(prefix) {
+		st.planner.Replan(routesChanged)
+	}
+}
+
+func (st *State) count(route rib.Route, n int) {
+	f := st.feeds[route.Source]
+	if f == nil {
+		return
+	}
+	var hop netip.Addr // on mppfd's own sessions the next hop says nothing
+	if route.Source.Kind == rib.FromRouter {
+		hop = route.Attrs().NextHop
+	}
+	before, seen := f.routes[hop]
+	f.routes[hop], f.total = before+n, f.total+n
+	if hop.IsValid() && seen && (before == 0 || before+n == 0) {
+		st.planner.Replan(routesChanged) // a router's session may have gone or returned
+	}
+}
+
+// Run notices what time alone brings about.
+func (st *State) Run(ctx context.Context) {
+	task.Every(ctx, 100*time.Millisecond, func() {
+		st.mu.Lock()
+		defer st.mu.Unlock()
+		st.checkArrivals()
+		st.checkMonitors()
+		st.checkLosses()
+	})
+}
+
+// checkArrivals stands in for End-of-RIB, which many routers send only under graceful restart. A
+// table has arrived when it has all but stopped growing; a full table never stops changing.
+func (st *State) checkArrivals() {
+	const settlesOfQuiet, growth = 3, 1000
+	steering := &st.selector.Config().Steering
+	for source, f := range st.feeds {
+		switch {
+		case f.arrived:
+		case time.Since(f.opened) > steering.StartupTimeout:
+			st.arrive(source, f)
+		case f.total-f.checkedTotal > f.total/growth:
+			f.checked, f.checkedTotal = time.Now(), f.total
+		case time.Since(f.checked) > settlesOfQuiet*steering.Settle:
+			st.arrive(source, f)
+		}
+	}
+}
+
+// Sweep frees the routes of closed sources, once the guard has had its turn.
+func (st *State) Sweep(ctx context.Context) {
+	task.Every(ctx, time.Second, func() {
+		select {
+		case <-st.garbage:
+			st.table.Sweep()
+		default:
+		}
+	})
+}

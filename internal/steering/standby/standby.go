@@ -1,0 +1,159 @@
+// Package standby has a second instance follow the plans of the first, for as long as that answers.
+package standby
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/task"
+	"github.com/mppfd/mppfd/lsp"
+	"github.com/mppfd/mppfd/optimizer"
+)
+
+const pollInterval = 250 * time.Millisecond
+
+// Version is the version of a Mirror's JSON form.
+const Version = 1
+
+// Mirror is all that a standby takes from its primary.
+type Mirror struct {
+	Version int         `json:"version"`
+	Mode    config.Mode `json:"mode"`
+	// Plan and LSPs are nil while the primary has no plan to follow.
+	Plan *optimizer.Plan `json:"plan"`
+	LSPs *lsp.Set        `json:"lsps"`
+}
+
+// NewMirror returns what a primary tells of its plan, which may be nil, with a tag that changes when that does.
+func NewMirror(mode config.Mode, planned *planning.Planned) (mirror *Mirror, etag string) {
+	mirror = &Mirror{Version: Version, Mode: mode}
+	// A plan made in observe mode has no LSPs on the routers, until it is made again to be enforced.
+	if planned == nil || planned.HeldBack || !planned.Enforced && mode == config.Steer {
+		return mirror, fmt.Sprintf(`"%s"`, mode)
+	}
+	mirror.Plan, mirror.LSPs = planned.Plan, planned.LSPs
+	return mirror, fmt.Sprintf(`"%s-%d-%d"`, mode, planned.At.UnixNano(), planned.LSPs.Waiting)
+}
+
+// Routes is the standby's own learnt state.
+type Routes interface {
+	Config() *config.Config
+	SetPrimaryMode(config.Mode)
+	SetDestinations(*bart.Lite)
+}
+
+// Enforcer hands plans to the standby's own guard.
+type Enforcer interface {
+	Current() *planning.Planned
+	Adopt(next *planning.Planned, cause string)
+	Restore()
+}
+
+// Planner calls Follow when it is asked for a plan.
+type Planner interface {
+	Replan(cause string)
+	ReplanNow(cause string)
+}
+
+// Standby is what a second instance knows of the first.
+type Standby struct {
+	// Ask fetches the primary's mirror, or nil if that still has the tag. It is nil on a primary.
+	Ask      func(ctx context.Context, etag string) (*Mirror, string, error)
+	Routes   Routes
+	Enforcer Enforcer
+	Planner  Planner
+	Alerts   *task.Alerts
+
+	mu          sync.Mutex
+	unreachable bool
+	// mirror is the last answer that had a plan. A primary that has just restarted has none.
+	mirror *Mirror
+}
+
+// Mirroring reports whether the primary's plans are followed.
+func (s *Standby) Mirroring() bool {
+	_, mirroring := s.latest()
+	return mirroring
+}
+
+func (s *Standby) latest() (*Mirror, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.mirror, s.Ask != nil && !s.unreachable
+}
+
+// set reports whether it changed anything.
+func (s *Standby) set(unreachable bool, mirror *Mirror) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	changed := s.unreachable != unreachable
+	if s.unreachable = unreachable; unreachable {
+		s.mirror = nil
+	} else if mirror != nil && mirror.Plan != nil && mirror.LSPs != nil {
+		s.mirror, changed = mirror, true
+	}
+	return changed
+}
+
+// Run polls the primary. The mode last heard stays when it falls silent, so that a kill switch
+// thrown there is not undone by its crash.
+func (s *Standby) Run(ctx context.Context) {
+	if s.Ask == nil {
+		return
+	}
+	var etag string
+	var mode config.Mode
+	heard := time.Now()
+	task.Every(ctx, pollInterval, func() {
+		patience := s.Routes.Config().Standby.TakeoverAfter
+		ask, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		mirror, tag, err := s.Ask(ask, etag)
+		if mirror != nil && (mirror.Version != Version || mirror.Mode != config.Steer && mirror.Mode != config.Observe) {
+			err = fmt.Errorf("its answer has version %d and mode %q", mirror.Version, mirror.Mode)
+		}
+		const topic = "the primary is unreachable, so this standby plans"
+		switch {
+		case err == nil:
+			heard, etag = time.Now(), tag
+			s.Alerts.Set(topic, nil)
+			if mirror != nil && mirror.Mode != mode {
+				mode = mirror.Mode
+				s.Routes.SetPrimaryMode(mode)
+			}
+			if s.set(false, mirror) {
+				s.Planner.ReplanNow("the primary's plan changed")
+			}
+		case ctx.Err() == nil && time.Since(heard) >= patience && s.set(true, nil):
+			etag = ""
+			s.Alerts.Set(topic, err)
+			s.Planner.Replan("the primary is unreachable")
+		}
+	})
+}
+
+// Follow hands the primary's plan to our own guard, and reports whether there is a primary to follow.
+func (s *Standby) Follow(cause string) bool {
+	mirror, mirroring := s.latest()
+	if !mirroring {
+		return false
+	}
+	if current := s.Enforcer.Current(); mirror != nil && (current == nil || current.Plan != mirror.Plan) {
+		destinations := new(bart.Lite)
+		for placement := range mirror.Plan.Steered() {
+			destinations.Insert(placement.Prefix)
+		}
+		s.Routes.SetDestinations(destinations)
+		s.Enforcer.Adopt(&planning.Planned{
+			Config: s.Routes.Config(), Plan: mirror.Plan, LSPs: mirror.LSPs, At: time.Now(), Enforced: mirror.Mode == config.Steer,
+		}, cause)
+	}
+	s.Enforcer.Restore()
+	return true
+}
