@@ -51,8 +51,10 @@ type Routes struct {
 
 // Optimizer says how plans are made.
 type Optimizer struct {
-	Algorithm      string  `key:"algorithm" oneof:"refined mppf btf mppf-ni ics bgp"`
+	Algorithm      string  `key:"algorithm" oneof:"selective refined mppf btf mppf-ni ics bgp"`
 	MaxUtilization float64 `key:"max_utilization" range:"0.01 1"`
+	// OnlyOverloads keeps selective from steering a prefix for gain.
+	OnlyOverloads bool `key:"only_overloads"`
 	// Exits is "best" for those that tie for the best LOCAL_PREF, or "any".
 	Exits string `key:"exits" oneof:"best any"`
 	// Paths is "lsp" for any path, or "igp" for shortest paths only.
@@ -66,17 +68,19 @@ type Optimizer struct {
 
 // Steering says what is steered, and how calmly.
 type Steering struct {
-	MaxPrefixes    int            `key:"max_prefixes" range:"1 10000000"`
-	MaxTags        int            `key:"max_tags" range:"4 300"`
-	Settle         time.Duration  `key:"settle" range:"1ms 10m"`
-	StartupTimeout time.Duration  `key:"startup_timeout" range:"1ms 1h"`
-	MassWithdrawal int            `key:"mass_withdrawal" range:"1 10000000"`
-	MinGain        float64        `key:"min_gain" range:"0 1"`
-	MaxMoves       int            `key:"max_moves" range:"0 10000000"`
-	MoveInterval   time.Duration  `key:"move_interval" range:"0s 24h"`
-	HoldDown       time.Duration  `key:"hold_down" range:"0s 168h"`
-	Pins           []Pin          `key:"pins"`
-	LeaveAlone     []netip.Prefix `key:"leave_alone"`
+	MaxPrefixes    int           `key:"max_prefixes" range:"1 10000000"`
+	MaxTags        int           `key:"max_tags" range:"4 300"`
+	Settle         time.Duration `key:"settle" range:"1ms 10m"`
+	StartupTimeout time.Duration `key:"startup_timeout" range:"1ms 1h"`
+	MassWithdrawal int           `key:"mass_withdrawal" range:"1 10000000"`
+	MinGain        float64       `key:"min_gain" range:"0 1"`
+	MaxMoves       int           `key:"max_moves" range:"0 10000000"`
+	MoveInterval   time.Duration `key:"move_interval" range:"0s 24h"`
+	HoldDown       time.Duration `key:"hold_down" range:"0s 168h"`
+	// HandBack is how long a steered route stays, with the least LOCAL_PREF, before a planned withdrawal.
+	HandBack   time.Duration  `key:"hand_back" range:"0s 20s"`
+	Pins       []Pin          `key:"pins"`
+	LeaveAlone []netip.Prefix `key:"leave_alone"`
 }
 
 // Pin allows a prefix, and those inside it, only one exit.
@@ -105,7 +109,7 @@ func defaults() *Config {
 		Steering: Steering{
 			MaxPrefixes: 50000, MaxTags: 200, MassWithdrawal: 1000,
 			Settle: time.Second, StartupTimeout: 2 * time.Minute,
-			MinGain: 0.05, MaxMoves: 100, MoveInterval: time.Minute, HoldDown: 15 * time.Minute,
+			MinGain: 0.05, MaxMoves: 100, MoveInterval: time.Minute, HoldDown: 15 * time.Minute, HandBack: 2 * time.Second,
 		},
 		Traffic: Traffic{Collector: defaultCollector()},
 		Standby: Standby{TakeoverAfter: 3 * time.Second},

@@ -109,6 +109,10 @@ func decodeText(dir, text string, into reflect.Value, tags reflect.StructTag) (e
 		*p, err = parsePrefix(text)
 	case *bool:
 		*p, err = parseBool(text)
+	case *Off:
+		var on bool
+		on, err = parseBool(text)
+		*p = Off(!on && err == nil)
 	case *Path:
 		if *p = Path(text); !filepath.IsAbs(text) {
 			*p = Path(filepath.Join(dir, text))

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"slices"
 )
 
 // Router is a node of the backbone.
@@ -15,9 +16,18 @@ type Router struct {
 	Address netip.Addr `key:"address"`
 	Transport
 	Drain bool `key:"drain"`
+	// NoBGP marks a core router that only switches labels.
+	NoBGP Off `key:"runs_bgp"`
+	// Reflector marks a route reflector, whose clients are all routers that are none.
+	Reflector bool `key:"reflector"`
+	// NoMultipath marks a router that uses only one of its equal sessions to a neighbor.
+	NoMultipath Off `key:"multipath"`
 	// NodeSID is the segment-routing label that leads here from every router.
 	NodeSID uint32 `key:"node_sid" range:"16 1048575"`
 }
+
+// Off is set by writing false for a key that is true by default.
+type Off bool
 
 // Number is the IPv4 loopback read as a number, by which tags name the router.
 func (r Router) Number() uint32 {
@@ -72,6 +82,9 @@ func (c *Config) checkRouters(f *faults) names {
 		unique(f, loopbacks, at.key("loopback"), r.Loopback)
 		unique(f, loopbacks, at.key("loopback6"), r.Loopback6)
 		r.check(f, at, r.Address)
+		if bool(r.NoBGP) && (r.Address.IsValid() || r.Reflector || slices.ContainsFunc(c.Edges, func(e Edge) bool { return e.Router == r.Name })) {
+			f.add(at.key("runs_bgp"), "want true for a router that has an address or edges, or is a reflector")
+		}
 	}
 	return routers
 }

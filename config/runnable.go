@@ -11,7 +11,7 @@ func (c *Config) Runnable() error {
 		f.add("bgp.local_pref", "want more than role_pref.customer (%d), or steered routes would lose", c.BGP.RolePref.Customer)
 	}
 	if a := c.Optimizer.Algorithm; a == "ics" || a == "bgp" {
-		f.add("optimizer.algorithm", "ignores capacity: want refined, mppf, btf or mppf-ni for the daemon")
+		f.add("optimizer.algorithm", "ignores capacity: want selective, refined, mppf, btf or mppf-ni for the daemon")
 	}
 	for i := range c.Routers {
 		c.Routers[i].readPassword(f, place("routers").index(i))

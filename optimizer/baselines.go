@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/mppfd/mppfd/optimizer/internal/indexed"
 	"github.com/mppfd/mppfd/optimizer/internal/plainbgp"
 )
 
@@ -42,50 +41,15 @@ func (s *state) btf(ctx context.Context) error {
 	return nil
 }
 
-// plainPlan returns plain BGP as a Plan. Its routers choose by hot potato, so a prefix appears once for
-// each exit that it uses.
+// plainPlan returns plain BGP as a Plan.
 func plainPlan(b *plainbgp.Model) *Plan {
 	w := newPlanWriter(b, BGP)
-	type routed struct{ flow, entrance, exit int }
-	var flows []routed
-	routes := map[[2]int]*route{}
-	for _, k := range b.Order {
+	for k := range b.Prefixes {
 		given := &b.Prefixes[k]
-		flows = flows[:0]
-		for i, f := range given.Flows {
-			if entrance, exit := b.Route(given, i); exit != None {
-				flows = append(flows, routed{i, int(entrance), int(exit)})
-			} else {
-				w.unplaced(given, f, int(entrance), whyNowhere(b, given, f, entrance))
-			}
+		for i := range given.Flows {
+			w.unsteered(given, i)
 		}
-		slices.SortFunc(flows, func(x, y routed) int { return cmp.Or(cmp.Compare(x.exit, y.exit), cmp.Compare(x.flow, y.flow)) })
-		for i, f := range flows {
-			ends := [2]int{b.Ports[f.entrance].Router, b.Ports[f.exit].Router}
-			if routes[ends] == nil {
-				routes[ends] = w.shortestRoute(ends[0], ends[1])
-			}
-			w.placed(given.Flows[f.flow], f.entrance, f.exit, routes[ends])
-			if i+1 == len(flows) || flows[i+1].exit != f.exit {
-				w.endPrefix(given, f.exit)
-			}
-		}
+		w.endLegs(Placement{Prefix: given.Prefix})
 	}
 	return w.plan
-}
-
-func whyNowhere(b *plainbgp.Model, given *indexed.Prefix, f indexed.Flow, entrance int32) string {
-	reason := noRoute
-	for _, x := range given.Exits {
-		switch {
-		case b.Ports[x.Port].Down:
-		case entrance == None:
-			return noEntrance
-		case x.Returns(&f, entrance):
-			reason = backToSender
-		default:
-			return noPath
-		}
-	}
-	return reason
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/lagrange"
 )
 
 // ideal returns what a plan would achieve if nothing were ever full.
@@ -71,7 +72,7 @@ func (p *pricer) mostPlaced(ctx context.Context) int64 {
 
 // safely lowers a bound by more than the rounding of long sums, and of loads that the IGP splits.
 func (p *pricer) safely(bound float64, prices []float64) float64 {
-	bound -= 1e-9*(math.Abs(bound)+2*worth(prices, p.limit)) + 1e-14*p.penalty*float64(p.offered)
+	bound -= 1e-9*(math.Abs(bound)+2*lagrange.Worth(prices, p.limit)) + 1e-14*p.penalty*float64(p.offered)
 	for arc := 0; p.IGPPaths && arc < len(p.Arcs); arc++ {
 		bound -= prices[arc]
 	}
@@ -85,7 +86,6 @@ func (p *pricer) certifies(s score) bool {
 
 // annotate adds to a plan what the prices say of it.
 func (p *pricer) annotate(ctx context.Context, plan *Plan) {
-	const mostUpgrades = 20
 	plan.LowerBound, plan.PlacedAtMost = p.proved, p.ideal.placed
 	if plan.Placed < p.ideal.placed {
 		plan.PlacedAtMost = p.mostPlaced(ctx)
@@ -95,14 +95,20 @@ func (p *pricer) annotate(ctx context.Context, plan *Plan) {
 	if short {
 		plan.LowerBound = p.ideal.cost
 	}
-	for r, price := range p.prices {
+	plan.Upgrades = upgrades(p.Problem, p.prices, p.unit, p.penalty, short)
+}
+
+// upgrades lists the highest prices. The cost of an average bit/s is unit, and that of one that does not fit penalty.
+func upgrades(p *indexed.Problem, prices []float64, unit, penalty float64, short bool) (list []Upgrade) {
+	const most = 20
+	for r, price := range prices {
 		// The search leaves crumbs on what is not full.
-		if price > p.unit/200 {
-			plan.Upgrades = append(plan.Upgrades, Upgrade{
-				Bottleneck: Bottleneck(p.Describe(r)), Price: price * cmp.Or(p.MaxUtilization, 1), PlacesMore: short && price > p.penalty/10,
+		if price > unit/200 {
+			list = append(list, Upgrade{
+				Bottleneck: Bottleneck(p.Describe(r)), Price: price * cmp.Or(p.MaxUtilization, 1), PlacesMore: short && price > penalty/10,
 			})
 		}
 	}
-	slices.SortStableFunc(plan.Upgrades, func(a, b Upgrade) int { return cmp.Compare(b.Price, a.Price) })
-	plan.Upgrades = plan.Upgrades[:min(mostUpgrades, len(plan.Upgrades))]
+	slices.SortStableFunc(list, func(a, b Upgrade) int { return cmp.Compare(b.Price, a.Price) })
+	return list[:min(most, len(list))]
 }

@@ -141,7 +141,7 @@ func (m *mover) try(k int) outcome {
 // gain returns what prefix k would save at m.trial, or zero if it may not move for that.
 func (m *mover) gain(k int) float64 {
 	p := &m.prefixes[k]
-	if m.exitOf[k] == nil || m.Prefixes[p.index].Held && m.beforeExit[k] != nil {
+	if m.exitOf[k] == nil || p.Held && m.beforeExit[k] != nil {
 		return 0
 	}
 	now := m.measure(k)
@@ -208,7 +208,7 @@ func (m *mover) export(algorithm Algorithm) *Plan {
 	plan.Deferred = m.deferred
 	for k, cause := range m.causes {
 		if cause == CauseLost || m.moved(k) {
-			plan.Moves = append(plan.Moves, Move{m.Prefixes[m.prefixes[k].index].Prefix, cmp.Or(cause, CauseOverload)})
+			plan.Moves = append(plan.Moves, Move{m.prefixes[k].Prefix.Prefix, cmp.Or(cause, CauseOverload)})
 		}
 	}
 	return plan

@@ -11,12 +11,14 @@ import (
 type Explainer struct {
 	mu      sync.Mutex
 	problem *Problem
-	state   *state
-	names   *names
-	rank    []int // where each of the Problem's prefixes is in the state
+	// state is nil for Selective's plan, which has sets.
+	state *state
+	sets  *setExplainer
+	names *names
 }
 
-// Alternative is what a prefix gets at one of its exits, or would get if nothing else moved.
+// Alternative is what a prefix gets at one of its exits, or would get if nothing else moved. In Selective's plan
+// the chosen ones are the members of its set, or else those that plain BGP uses, each with its own part of the traffic.
 type Alternative struct {
 	// Egress and EgressRouter are as in a Placement.
 	Egress       string `json:"egress"`
@@ -38,16 +40,16 @@ func NewExplainer(p *Problem, plan *Plan) (*Explainer, error) {
 	if err != nil {
 		return nil, err
 	}
+	if plan.Algorithm == Selective {
+		return &Explainer{problem: p, names: r.names, sets: newSetExplainer(r)}, nil
+	}
 	m := newModel(r.Model, plan.Algorithm == MPPFNI)
 	if plan.Algorithm == ICS || plan.Algorithm == BGP {
 		m = m.withoutCapacities()
 	}
-	e := &Explainer{problem: p, state: newState(m), names: r.names, rank: make([]int, len(p.Prefixes))}
+	e := &Explainer{problem: p, state: newState(m), names: r.names}
 	if plan.Algorithm != BGP {
 		e.state.resume(r)
-	}
-	for k := range m.prefixes {
-		e.rank[m.prefixes[k].index] = k
 	}
 	return e, nil
 }
@@ -55,13 +57,16 @@ func NewExplainer(p *Problem, plan *Plan) (*Explainer, error) {
 // Explain returns an Alternative for each of a prefix's Exits, in their order, and whether the
 // problem has the prefix.
 func (e *Explainer) Explain(prefix netip.Prefix) ([]Alternative, bool) {
-	index, known := e.names.prefixes[prefix]
+	k, known := e.names.prefix(prefix)
 	if !known {
 		return nil, false
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	s, k, given := e.state, e.rank[index], &e.state.Prefixes[index]
+	if e.sets != nil {
+		return e.sets.explain(k, e.problem), true
+	}
+	s, given := e.state, &e.state.Prefixes[k]
 	var planned place
 	s.save(k, &planned)
 	alternatives := make([]Alternative, len(given.Exits))
@@ -81,7 +86,7 @@ func (e *Explainer) Explain(prefix netip.Prefix) ([]Alternative, bool) {
 		case s.Ports[port].Down:
 			a.Reason = "it is down"
 		default:
-			a.Reason = cmp.Or(e.problem.Prefixes[index].Exits[i].Ineligible, given.Unsteered, "it is drained")
+			a.Reason = cmp.Or(e.problem.Prefixes[given.Given].Exits[i].Ineligible, given.Unsteered, "it is drained")
 		}
 	}
 	return alternatives, true

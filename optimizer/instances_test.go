@@ -14,7 +14,7 @@ import (
 	"github.com/mppfd/mppfd/optimizer"
 )
 
-// instance is a problem from the test data, with its row of reference.tsv.
+// instance is a problem from the test data, with its row of references.
 type instance struct {
 	*optimizer.Problem
 	name      string
@@ -23,9 +23,11 @@ type instance struct {
 
 func (in instance) fits() bool { return !math.IsNaN(in.reference["cost_at_least"]) }
 
-func instances(t testing.TB) []instance {
+func instances(t testing.TB) []instance { return instancesIn(t, "reference.tsv") }
+
+func instancesIn(t testing.TB, references string) []instance {
 	t.Helper()
-	file, err := os.Open(testenv.Data(t, "instances", "reference.tsv"))
+	file, err := os.Open(testenv.Data(t, "instances", references))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -104,5 +106,42 @@ func TestRefinedOnTheInstances(t *testing.T) {
 	excess, slack = excess/fitting, slack/fitting
 	if t.Logf("on average, cost %+.2f%% and lower bound %+.2f%%", excess, -slack); excess > 0.4 || slack > 0.5 {
 		t.Error("want them within 0.4% and 0.5%")
+	}
+}
+
+func TestSelectiveOnNetworksLikeRealOnes(t *testing.T) {
+	var sum, n float64
+	for _, in := range instancesIn(t, "pops.tsv") {
+		plan, least := solve(t, in.Problem, selective()), in.reference["cost_at_least"]
+		above, steered := 100*(float64(plan.Cost)/least-1), float64(len(steeredBy(plan)))
+		t.Logf("%-9s cost %+.2f%% (%+.2f%% against plain BGP), lower bound %+.2f%%, %.0f steered against %.0f", in.name, above,
+			100*(float64(plan.Cost)/float64(plan.BGPCost)-1), 100*(float64(plan.LowerBound)/least-1), steered, in.reference["solver_steered"])
+		if s := strainOf(t, in.Problem, plan); s.overCapacity > 0 || len(plan.Unplaced) > 0 || above > 2 || steered > 1.5*in.reference["solver_steered"] {
+			t.Errorf("%s: %+v; want no overload, within 2%%, and at most 1.5 times the solver's prefixes", in.name, s)
+		}
+		if bound := float64(plan.LowerBound); bound > least*(1+1e-9) || bound < 0.995*least || float64(plan.BGPCost) != in.reference["bgp_cost"] {
+			t.Errorf("%s: the bound is %d and plain BGP costs %d", in.name, plan.LowerBound, plan.BGPCost)
+		}
+		sum, n = sum+above, n+1
+	}
+	if sum/n > 1 {
+		t.Errorf("cost %+.2f%% on average, want within 1%%", sum/n)
+	}
+}
+
+func TestSelectiveBeatsThePapersOptimum(t *testing.T) {
+	var savings []float64
+	for _, in := range instances(t) {
+		if !in.fits() {
+			continue
+		}
+		plan := solve(t, in.Problem, selective())
+		savings = append(savings, 100*(1-float64(plan.Cost)/in.reference["cost_at_least"]))
+		if t.Logf("%-17s cost %.1f%% less, %d steered", in.name, savings[len(savings)-1], len(steeredBy(plan))); len(plan.Unplaced) > 0 {
+			t.Errorf("%s: %d flows are unplaced", in.name, len(plan.Unplaced))
+		}
+	}
+	if t.Logf("%.1f%% less on average", mean(savings)); mean(savings) < 15 {
+		t.Error("want at least 15%")
 	}
 }

@@ -28,17 +28,17 @@ func (t Traffic) Total() int64 { return t.Placed + t.Unplaced }
 // Loads returns what each edge and link carries under a plan. An unplaced flow counts where it
 // would go: in by its neighbor's choice, then to its prefix's steered exit if there is one and else
 // to plain BGP's, on its router's LSP if there is one and else over the IGP. The IGP splits traffic
-// over equal-cost next hops. A nil plan steers nothing: all traffic is unplaced.
+// over equal-cost next hops. One that has a Way counts there. A nil plan steers nothing: all traffic is unplaced.
 func Loads(p *Problem, plan *Plan) (*Load, error) {
 	r, err := match(p, plan)
 	if err != nil {
 		return nil, err
 	}
-	placed, unplaced := r.NewLoad().Placed(r.ways, p.IGPPaths || plan != nil && plan.Algorithm == BGP), r.NewLoad()
+	placed, unplaced := r.NewLoad().Placed(r.ways), r.NewLoad()
 	for k := range r.Prefixes {
 		prefix := &r.Prefixes[k]
 		for i := range prefix.Flows {
-			if r.ways[prefix.First+i].Path == nil {
+			if !r.ways[prefix.First+i].Placed() {
 				r.addUnplaced(unplaced, prefix, i)
 			}
 		}
@@ -61,16 +61,16 @@ func Loads(p *Problem, plan *Plan) (*Load, error) {
 
 func (r *matcher) addUnplaced(l *plainbgp.Load, prefix *indexed.Prefix, i int) {
 	rate, ways := prefix.Flows[i].Rate, r.ways[prefix.First:prefix.First+len(prefix.Flows)]
-	if assumed := ways[i].Entrance; r.plan != nil && assumed != None {
-		r.Entrance[prefix.First+i] = assumed
-	}
-	entrance, exit := r.Route(prefix, i)
-	if entrance == None || r.plan == nil || r.plan.Algorithm == BGP {
-		l.OverIGP(entrance, exit, rate)
+	if ways[i].Excess {
+		l.Add(prefix, i, &ways[i])
 		return
 	}
+	entrance, exit := r.Entrance[prefix.First+i], int32(None)
+	if assumed := ways[i].Entrance; r.plan != nil && assumed != None {
+		entrance = assumed
+	}
 	for _, other := range ways {
-		if other.Path == nil {
+		if other.Path == nil || entrance == None || r.plan.Algorithm == BGP || r.plan.Algorithm == Selective {
 			continue
 		}
 		if exit = other.Exit; other.Path.Head == r.Ports[entrance].Router && !r.IGPPaths {
@@ -78,5 +78,9 @@ func (r *matcher) addUnplaced(l *plainbgp.Load, prefix *indexed.Prefix, i int) {
 			return
 		}
 	}
-	l.OverIGP(entrance, exit, rate)
+	if exit == None {
+		l.Unsteered(prefix, i, entrance)
+	} else {
+		l.OverIGP(entrance, exit, rate)
+	}
 }

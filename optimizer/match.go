@@ -3,6 +3,7 @@ package optimizer
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
@@ -19,6 +20,11 @@ type matcher struct {
 	listed []bool
 	paths  []*indexed.Path
 	routes map[routeKey]*indexed.Path
+	// sets has the members of each prefix that Selective steers, and unsteered marks those that it lists as unsteered.
+	sets      map[int32][]int32
+	unsteered []bool
+	// missing has the parts of each split flow that are still to come.
+	missing map[int][]plainbgp.Part
 	// bySource chains the flows of the prefix at hand: the first of each source, then the next.
 	bySource, next []int32
 	chained        int
@@ -28,22 +34,23 @@ type matcher struct {
 type routeKey struct {
 	routers, links *string
 	hops, named    int
+	unsteered      bool
 }
 
 func newMatcher(b *plainbgp.Model, n *names, plan *Plan) *matcher {
 	return &matcher{
 		Model: b, names: n, plan: plan, routes: map[routeKey]*indexed.Path{},
-		bySource: make([]int32, b.Sources()), chained: None,
+		bySource: make([]int32, b.Sources()), chained: None, sets: map[int32][]int32{}, missing: map[int][]plainbgp.Part{},
 	}
 }
 
 // match matches a plan with a problem, which it validates.
 func match(p *Problem, plan *Plan) (*matcher, error) {
-	n, err := p.validate()
+	b, n, err := p.prepare()
 	if err != nil {
 		return nil, err
 	}
-	r := newMatcher(plainbgp.New(p.index()), n, plan)
+	r := newMatcher(b, n, plan)
 	return r, r.match()
 }
 
@@ -51,22 +58,15 @@ func (r *matcher) match() error {
 	if r.ways, r.listed = make([]indexed.Way, r.Flows), make([]bool, r.Flows); r.plan == nil {
 		return nil
 	}
+	r.unsteered = make([]bool, len(r.Prefixes))
 	for i := range r.plan.Prefixes {
 		if err := r.matchPlacement(&r.plan.Prefixes[i]); err != nil {
 			return fmt.Errorf("%s: %w", r.plan.Prefixes[i].Prefix, err)
 		}
 	}
-	for _, u := range r.plan.Unplaced {
-		k, known := r.names.prefixes[u.Prefix]
-		if !known {
-			return fmt.Errorf("%s: the problem has no such prefix", u.Prefix)
-		}
-		found, err := r.claim(k, u.Neighbor, u.Router, u.Rate, None)
-		if err != nil {
-			return fmt.Errorf("%s: %w", u.Prefix, err)
-		}
-		if found.Entrance = None; u.AssumedIngress != "" && r.Prefixes[k].Unsteered == "" {
-			found.Entrance = int32(r.portNamed(u.AssumedIngress, ""))
+	for i := range r.plan.Unplaced {
+		if err := r.matchUnplaced(&r.plan.Unplaced[i]); err != nil {
+			return fmt.Errorf("%s: %w", r.plan.Unplaced[i].Prefix, err)
 		}
 	}
 	for k := range r.Prefixes {
@@ -80,34 +80,129 @@ func (r *matcher) match() error {
 	return nil
 }
 
-func (r *matcher) matchPlacement(placement *Placement) error {
-	k, known := r.names.prefixes[placement.Prefix]
-	exit := r.portNamed(placement.Egress, placement.EgressRouter)
-	switch {
-	case !known:
-		return errors.New("the problem has no such prefix")
-	case exit == None:
-		return fmt.Errorf("the exit %q does not exist", placement.Egress+placement.EgressRouter)
-	case len(placement.Flows) == 0:
-		return errors.New("it is placed with no flow")
+// find returns the number of a prefix. A plan lists the entries of one prefix together, and the heaviest first.
+func (r *matcher) find(prefix netip.Prefix) (int, error) {
+	for k := max(r.chained, 0); k <= r.chained+1 && k < len(r.Prefixes); k++ {
+		if r.Prefixes[k].Prefix == prefix {
+			return k, nil
+		}
 	}
-	for i := range placement.Flows {
-		f := &placement.Flows[i]
-		entrance := r.portNamed(f.Ingress, f.Router)
-		if entrance == None {
-			return fmt.Errorf("the entrance %q does not exist", f.Ingress+f.Router)
-		}
-		route, err := r.routeOf(f)
-		if err != nil {
-			return fmt.Errorf("path %q: %w", f.Path, err)
-		}
-		found, err := r.claim(k, f.Neighbor, f.Router, f.Rate, entrance)
-		if err != nil {
-			return err
-		}
-		*found = indexed.Way{Path: route, Entrance: int32(entrance), Exit: int32(exit)}
+	k, known := r.names.prefix(prefix)
+	if !known {
+		return 0, errors.New("the problem has no such prefix")
+	}
+	return k, nil
+}
+
+func (r *matcher) matchUnplaced(u *Unplaced) error {
+	k, err := r.find(u.Prefix)
+	if err != nil {
+		return err
+	}
+	if u.Way != nil {
+		f := u.Flow()
+		return r.matchFlow(k, &f, indexed.Way{Exit: int32(r.portNamed(u.Way.Egress, u.Way.EgressRouter)), Excess: true}, false)
+	}
+	found, err := r.claim(k, u.Neighbor, u.Router, u.Rate, None, false)
+	if err != nil {
+		return err
+	}
+	// Selective assumes what the problem does.
+	if found.Entrance = None; u.AssumedIngress != "" && r.Prefixes[k].Unsteered == "" && r.plan.Algorithm != Selective {
+		found.Entrance = int32(r.portNamed(u.AssumedIngress, ""))
 	}
 	return nil
+}
+
+func (r *matcher) matchPlacement(placement *Placement) error {
+	k, err := r.find(placement.Prefix)
+	exit, steers := r.portNamed(placement.Egress, placement.EgressRouter), r.plan.Steers(placement)
+	switch {
+	case err != nil:
+		return err
+	case exit == None:
+		return fmt.Errorf("the exit %q does not exist", placement.Egress+placement.EgressRouter)
+	case len(placement.Flows) == 0 && (r.plan.Algorithm != Selective || !steers):
+		return errors.New("it is placed with no flow")
+	case (placement.Steered != nil) != (r.plan.Algorithm == Selective):
+		return errors.New("only selective, and that always, says whether it is steered")
+	case placement.Steered != nil:
+		err = r.matchSet(k, placement)
+	}
+	for i := 0; err == nil && i < len(placement.Flows); i++ {
+		err = r.matchFlow(k, &placement.Flows[i], indexed.Way{Exit: int32(exit)}, !steers)
+	}
+	return err
+}
+
+func (r *matcher) matchSet(k int, placement *Placement) error {
+	var members []int32
+	if len(placement.Exits)+len(placement.ExitRouters) > 0 {
+		members = r.members(placement)
+	}
+	earlier, steered := r.sets[int32(k)]
+	switch {
+	case *placement.Steered != (members != nil):
+		return errors.New("want a set of exits if it is steered, and only then")
+	case slices.Contains(members, None):
+		return errors.New("a member of its set does not exist")
+	case steered && !slices.Equal(earlier, members) || r.unsteered[k] && members != nil:
+		return errors.New("it has two sets of exits")
+	case members == nil:
+		r.unsteered[k] = true
+	default:
+		r.sets[int32(k)] = members
+	}
+	return nil
+}
+
+func (r *matcher) matchFlow(k int, f *PlacedFlow, way indexed.Way, unsteered bool) (err error) {
+	if way.Entrance = int32(r.portNamed(f.Ingress, f.Router)); way.Entrance == None {
+		return fmt.Errorf("the entrance %q does not exist", f.Ingress+f.Router)
+	}
+	if way.Exit == None {
+		return errors.New("the exit of an unplaced flow does not exist")
+	}
+	if way.Path, err = r.routeOf(f, unsteered); err != nil {
+		return fmt.Errorf("path %q: %w", f.Path, err)
+	}
+	if tail := r.Ports[way.Exit].Router; way.Excess && len(f.Path) == 1 && way.Path.Head != tail {
+		way.Path = &indexed.Path{Head: way.Path.Head, Tail: tail, Unsteered: true}
+	}
+	if unsteered && r.Splits(&r.Prefixes[k]) && r.claimPart(k, f, way) {
+		return nil
+	}
+	found, err := r.claim(k, f.Neighbor, f.Router, f.Rate, int(way.Entrance), unsteered)
+	if err == nil {
+		*found = way
+	}
+	return err
+}
+
+// claimPart reports whether a listed flow is a part of one that plain BGP splits. That is listed once all its parts are.
+func (r *matcher) claimPart(k int, f *PlacedFlow, way indexed.Way) bool {
+	prefix := &r.Prefixes[k]
+	for i := range prefix.Flows {
+		flow := prefix.First + i
+		if len(r.Parts(flow)) < 2 || r.listed[flow] || r.Entrance[flow] != way.Entrance || int(prefix.Flows[i].Source) != r.sourceNamed(f.Neighbor, f.Router) {
+			continue
+		}
+		missing, begun := r.missing[flow]
+		if !begun {
+			missing = slices.Clone(r.Parts(flow))
+		}
+		at := slices.Index(missing, plainbgp.Part{Rate: f.Rate, Exit: way.Exit})
+		if at < 0 || way.Path.Head != r.Ports[way.Entrance].Router || way.Path.Tail != r.Ports[way.Exit].Router {
+			continue
+		}
+		way.Split = true
+		if r.ways[flow], r.missing[flow] = way, slices.Delete(missing, at, at+1); len(missing) == 1 {
+			r.listed[flow] = true
+			delete(r.missing, flow)
+		}
+		return true
+	}
+	return false
 }
 
 // numberOf returns the number of the one name that is set, or None. Routers come after the others.
@@ -128,7 +223,7 @@ func (r *matcher) sourceNamed(neighbor, router string) int {
 }
 
 // claim marks a flow of prefix k as listed. Among equals, it takes one that fits the entrance.
-func (r *matcher) claim(k int, neighbor, router string, rate int64, entrance int) (*indexed.Way, error) {
+func (r *matcher) claim(k int, neighbor, router string, rate int64, entrance int, unsteered bool) (*indexed.Way, error) {
 	flows, first := r.Prefixes[k].Flows, r.Prefixes[k].First
 	if r.chained != k {
 		if r.chained != None {
@@ -146,7 +241,7 @@ func (r *matcher) claim(k int, neighbor, router string, rate int64, entrance int
 	if source := r.sourceNamed(neighbor, router); source != None {
 		bestFit := 0
 		for i := int(r.bySource[source]) - 1; i >= 0; i = int(r.next[i]) - 1 {
-			if fit := r.fit(k, i, int32(entrance)); flows[i].Rate == rate && !r.listed[first+i] && fit > bestFit {
+			if fit := r.fit(k, i, int32(entrance), unsteered); flows[i].Rate == rate && !r.listed[first+i] && !r.ways[first+i].Split && fit > bestFit {
 				best, bestFit = first+i, fit
 			}
 		}
@@ -158,33 +253,36 @@ func (r *matcher) claim(k int, neighbor, router string, rate int64, entrance int
 	return &r.ways[best], nil
 }
 
-func (r *matcher) fit(k, i int, entrance int32) int {
-	f, unsteered := &r.Prefixes[k].Flows[i], r.Entrance[r.Prefixes[k].First+i]
-	switch given := f.IgnoresMED || r.plan.Algorithm == MPPFNI || r.plan.Algorithm == BGP; {
-	case given && f.Ingress == unsteered && unsteered == entrance:
-		return 5
-	case given && f.Ingress == unsteered:
-		return 1
-	case given && unsteered == entrance:
-		return 4
-	case given:
-		return 2
+func (r *matcher) fit(k, i int, entrance int32, plain bool) int {
+	if r.plan.Algorithm == Selective && entrance != None && len(r.Parts(r.Prefixes[k].First+i)) == 0 {
+		return 1 // it gives no way to a flow that plain BGP gives none
 	}
-	return 3
+	f, unsteered := &r.Prefixes[k].Flows[i], r.Entrance[r.Prefixes[k].First+i]
+	switch given := f.IgnoresMED || r.plan.Algorithm == MPPFNI || plain || r.plan.Algorithm == BGP; {
+	case given && f.Ingress == unsteered && unsteered == entrance:
+		return 6
+	case given && f.Ingress == unsteered:
+		return 2
+	case given && unsteered == entrance:
+		return 5
+	case given:
+		return 3
+	}
+	return 4
 }
 
-func (r *matcher) routeOf(f *PlacedFlow) (*indexed.Path, error) {
+func (r *matcher) routeOf(f *PlacedFlow, unsteered bool) (*indexed.Path, error) {
 	if len(f.Path) == 0 || len(f.Links) != 0 && len(f.Links) != len(f.Path)-1 {
 		return nil, fmt.Errorf("%d routers do not go with %d links", len(f.Path), len(f.Links))
 	}
-	key := routeKey{routers: &f.Path[0], hops: len(f.Path), named: len(f.Links)}
+	key := routeKey{routers: &f.Path[0], hops: len(f.Path), named: len(f.Links), unsteered: unsteered}
 	if len(f.Links) > 0 {
 		key.links = &f.Links[0]
 	}
 	if route := r.routes[key]; route != nil {
 		return route, nil
 	}
-	route := &indexed.Path{}
+	route := &indexed.Path{Unsteered: unsteered}
 	for i, name := range f.Path {
 		to, known := r.names.routers[name]
 		if !known || slices.Contains(f.Path[:i], name) {

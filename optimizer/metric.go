@@ -61,26 +61,10 @@ func (m *model) weigh(weight, prices []float64) {
 // distances fills t.Dist with the least weight from each router to root, over the paths that a
 // plan may use.
 func (m *model) distances(t *spf.Tree, root int, weight []float64) *spf.Tree {
-	g := m.bgp.IGP
-	if !m.IGPPaths {
-		return g.Grow(t, root, weight)
+	if m.IGPPaths {
+		return m.bgp.IGP.Weigh(t, root, weight)
 	}
-	for i := range t.Dist {
-		t.Dist[i] = infinity
-	}
-	t.Dist[root] = 0
-	var buffer [8]spf.Hop
-	fixed := g.Toward(root)
-	for _, at := range fixed.Order[1:] {
-		hops, sum := g.NextHops(buffer[:0], fixed, at), 0.0
-		for _, h := range hops {
-			sum += weight[h.Arc] + t.Dist[h.To]
-		}
-		if sum < infinity {
-			t.Dist[at] = sum / float64(len(hops))
-		}
-	}
-	return t
+	return m.bgp.IGP.Grow(t, root, weight)
 }
 
 // mend is distances for a tree that was grown under weights much like these.

@@ -31,7 +31,7 @@ type model struct {
 }
 
 type prefix struct {
-	index      int // in the Problem
+	*indexed.Prefix
 	total      int64
 	first, end int // its flows
 	exits      []exit
@@ -69,15 +69,15 @@ func newModel(b *plainbgp.Model, allGiven bool) *model {
 	for k := range m.Prefixes {
 		exits += len(m.Prefixes[k].Exits)
 	}
-	m.prefixes = make([]prefix, len(b.Order))
+	m.prefixes = make([]prefix, len(b.Prefixes))
 	m.flows = make([]flow, 0, b.Flows)
 	m.parts = make([]int32, 0, b.Flows)
 	pool, seen := make([]exit, 0, exits), make([]int, m.Sources())
-	for k, index := range b.Order {
-		given, first, start := &m.Prefixes[index], len(m.flows), len(pool)
+	for k := range m.Prefixes {
+		given, first, start := &m.Prefixes[k], len(m.flows), len(pool)
 		m.addFlows(k, given, allGiven, seen)
 		pool = m.appendExits(pool, given)
-		m.prefixes[k] = prefix{index: int(index), total: given.Total, first: first, end: len(m.flows), exits: pool[start:]}
+		m.prefixes[k] = prefix{Prefix: given, total: given.Total, first: first, end: len(m.flows), exits: pool[start:]}
 		if len(pool) > start {
 			m.offered += given.Total
 			m.guardExits(&m.prefixes[k])
@@ -209,7 +209,7 @@ func (m *model) appendExits(exits []exit, given *indexed.Prefix) []exit {
 // if that would use an exit that plans may not, or has more room for a prefix that is far too heavy.
 func (m *model) guardExits(p *prefix) {
 	rank, room, elsewhere := math.MaxInt, int64(0), false
-	for _, x := range m.Prefixes[p.index].Exits {
+	for _, x := range p.Exits {
 		port := int(x.Port)
 		if x.Rank > rank || m.Ports[port].Down {
 			continue
@@ -245,7 +245,7 @@ func (m *model) givenEntrance(f *flow) int {
 func (m *model) restoreMED() {
 	for i := range m.flows {
 		f := &m.flows[i]
-		given := &m.Prefixes[m.prefixes[f.prefix].index]
+		given := m.prefixes[f.prefix].Prefix
 		if origin := given.Flows[m.parts[f.part]]; origin.Neighbor != None && !origin.IgnoresMED {
 			f.entrances = 2*origin.Neighbor + int32(given.Family())
 		}

@@ -3,14 +3,15 @@ package optimizer
 // Algorithm names a way to plan.
 type Algorithm string
 
-// The algorithms. All but Refined and BGP are the paper's.
+// The algorithms. All but Selective, Refined and BGP are the paper's.
 const (
-	Refined Algorithm = "refined"
-	MPPF    Algorithm = "mppf"
-	BTF     Algorithm = "btf"
-	MPPFNI  Algorithm = "mppf-ni"
-	ICS     Algorithm = "ics"
-	BGP     Algorithm = "bgp"
+	Selective Algorithm = "selective"
+	Refined   Algorithm = "refined"
+	MPPF      Algorithm = "mppf"
+	BTF       Algorithm = "btf"
+	MPPFNI    Algorithm = "mppf-ni"
+	ICS       Algorithm = "ics"
+	BGP       Algorithm = "bgp"
 )
 
 // Options chooses how Solve plans.
@@ -21,11 +22,13 @@ type Options struct {
 	// name what is gone. ICS and BGP ignore it.
 	Previous *Plan
 	Calm     Calm
+	// OnlyOverloads keeps Selective from steering a prefix for gain.
+	OnlyOverloads bool
 }
 
 // Calm limits the moves that are made only to lower the cost.
 type Calm struct {
-	// MinGain is the share of its own cost that a prefix must save to move.
+	// MinGain is the share of its own cost that a prefix must save to move, or for Selective to be steered at all.
 	MinGain float64
 	// MaxMoves is how many prefixes may move for gain in one plan.
 	MaxMoves int

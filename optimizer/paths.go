@@ -67,9 +67,7 @@ func (s *state) pathOver(between *pair, arcs []int32) *path {
 }
 
 func (s *state) splitOverIGP(p *path) {
-	held, load := make([]float64, len(s.Routers)), make([]float64, len(s.Arcs))
-	held[p.pair.head] = 1
-	s.bgp.IGP.Forward(int(p.pair.tail), held, load)
+	_, load := s.bgp.IGP.Spread(int(p.pair.head), int(p.pair.tail))
 	p.cost = int64(s.bgp.IGP.Toward(int(p.pair.tail)).Dist[p.pair.head])
 	for arc, share := range load {
 		if share > 0 {

@@ -1,7 +1,6 @@
 package optimizer
 
 import (
-	"iter"
 	"net/netip"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
@@ -37,19 +36,10 @@ type Plan struct {
 	Moves []Move `json:"moves,omitempty"`
 	// Deferred counts the moves for gain that Calm.MaxMoves left for a later plan.
 	Deferred int `json:"deferred_moves,omitempty"`
-	// Upgrades lists where more capacity would help most, best first. Only Refined fills it.
+	// Upgrades lists where more capacity would help most, best first. Refined and Selective fill it.
 	Upgrades []Upgrade `json:"upgrades,omitempty"`
-	// TimedOut says that a deadline cut Refined short, so the same input may give another plan.
+	// TimedOut says that a deadline cut the search short, so the same input may give another plan.
 	TimedOut bool `json:"timed_out,omitempty"`
-}
-
-// Steered yields the placements that the plan enforces. Plain BGP's enforces none, nor does a nil plan.
-func (p *Plan) Steered() iter.Seq[*Placement] {
-	return func(yield func(*Placement) bool) {
-		for i := 0; p != nil && p.Algorithm != BGP && i < len(p.Prefixes) && yield(&p.Prefixes[i]); {
-			i++
-		}
-	}
 }
 
 // Bottleneck is one direction of an edge or a link.
@@ -74,14 +64,49 @@ type Upgrade struct {
 	PlacesMore bool `json:"places_more,omitempty"`
 }
 
-// Placement is a prefix with its exit and at least one flow, heaviest first.
+// Placement is a prefix with an exit and the flows that leave there, heaviest first. BGP and
+// Selective list a prefix once for each exit that carries flows. It has no flow only if Selective
+// steers a prefix of which nothing fits.
 type Placement struct {
 	Prefix netip.Prefix `json:"prefix"`
+	// Steered is set only by Selective. The flows of a prefix that it does not steer are on plain BGP's way.
+	Steered *bool `json:"steered,omitempty"`
+	// Exits and ExitRouters are the whole set of a prefix that Selective steers, of which each router takes
+	// the nearest. Why is the reason. A prefix's placements share all three.
+	Exits       []string `json:"exits,omitempty"`
+	ExitRouters []string `json:"exit_routers,omitempty"`
+	Why         *Why     `json:"why,omitempty"`
 	// Egress is empty for one of the AS's own prefixes, which has EgressRouter in its place.
 	Egress       string       `json:"egress"`
 	EgressRouter string       `json:"egress_router,omitempty"`
 	Flows        []PlacedFlow `json:"flows"`
 }
+
+// Why is Selective's reason to steer a prefix.
+type Why struct {
+	Reason Reason `json:"reason"`
+	// Bottleneck is what the prefix keeps clear of. BGPLoad is its load under plain BGP.
+	Bottleneck *Bottleneck `json:"bottleneck,omitempty"`
+	BGPLoad    int64       `json:"bgp_load_bps,omitempty"`
+	Capacity   int64       `json:"capacity_bps,omitempty"`
+	// Cost is that of the prefix's traffic, and BGPCost what it would be unsteered.
+	Cost    int64 `json:"cost"`
+	BGPCost int64 `json:"bgp_cost"`
+}
+
+// Reason is a kind of Why.
+type Reason string
+
+// The only reasons for which Selective steers a prefix.
+const (
+	ForPin   Reason = "pin"
+	ForDrain Reason = "drain"
+	// ForOverload: on plain BGP's way it would overload the bottleneck, or all but do so.
+	ForOverload Reason = "overload"
+	ForGain     Reason = "gain"
+	// ForCalm: it has no other reason any more, but is Held.
+	ForCalm Reason = "hold_down"
+)
 
 // PlacedFlow is a flow with its entrance and path. Flows share slices: do not change them.
 type PlacedFlow struct {
@@ -92,13 +117,15 @@ type PlacedFlow struct {
 	Ingress  string `json:"ingress"`
 	// Assumed says that the neighbor picks the entrance, and Ingress is only from an even spread.
 	Assumed bool `json:"ingress_assumed,omitempty"`
+	// BGPIngress is where the flow would enter, if a MED of Selective's moves it from there.
+	BGPIngress string `json:"bgp_ingress,omitempty"`
 	// Path lists the routers from entrance to exit.
 	Path []string `json:"path"`
 	// Links names the link of each hop, only if some hop has parallel links to choose from.
 	Links []string `json:"links,omitempty"`
 }
 
-// Unplaced is a flow that the plan does not steer. It still flows, as BGP and the IGP send it.
+// Unplaced is a flow that has no way, or no room. It still flows if it can: as BGP and the IGP send it.
 type Unplaced struct {
 	Prefix   netip.Prefix `json:"prefix"`
 	Neighbor string       `json:"neighbor"`
@@ -107,6 +134,19 @@ type Unplaced struct {
 	Reason   string       `json:"reason"`
 	// AssumedIngress is set where a PlacedFlow would be Assumed.
 	AssumedIngress string `json:"assumed_ingress,omitempty"`
+	// Way is set if Selective steers the prefix: the flow then goes as planned, though it does not fit.
+	Way *Way `json:"way,omitempty"`
+}
+
+// Way is where an unplaced flow goes. Its fields are those of a Placement and a PlacedFlow.
+type Way struct {
+	Egress       string `json:"egress"`
+	EgressRouter string `json:"egress_router,omitempty"`
+	Ingress      string `json:"ingress"`
+	BGPIngress   string `json:"bgp_ingress,omitempty"`
+	// Path has only the first router if no LSP can lead to the exit, so that the flow follows the IGP.
+	Path  []string `json:"path"`
+	Links []string `json:"links,omitempty"`
 }
 
 // Move records that a prefix changed its exit, an entrance or a path.
@@ -126,4 +166,6 @@ const (
 	CauseLost Cause = "lost"
 	// CauseGain: the new place is cheaper by more than Calm.MinGain.
 	CauseGain Cause = "gain"
+	// CauseUnneeded: Selective hands it back to plain BGP, or to better routes.
+	CauseUnneeded Cause = "unneeded"
 )

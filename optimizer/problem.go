@@ -20,6 +20,11 @@ type Problem struct {
 	MaxPaths int
 	// IGPPaths keeps traffic on shortest paths, split evenly over equal-cost next hops.
 	IGPPaths bool
+	// LabelSwitched says that routers on the way do not look up a packet's destination, so that only
+	// the first router's choice of exit counts.
+	LabelSwitched bool
+	// MaxSteered caps the prefixes that Selective steers. Zero means no cap.
+	MaxSteered int
 }
 
 // Router is a node of the backbone.
@@ -30,6 +35,13 @@ type Router struct {
 	Name    string
 	Drained bool
 	Down    bool
+	// ID settles plain BGP's tie between exits at one distance. The lowest wins.
+	ID uint32
+	// Reflector makes every router that is not one its client, which sees only the reflectors'
+	// choices and its own routes.
+	Reflector bool
+	// Multipath makes plain BGP split traffic evenly over the router's equal exits to one neighbor.
+	Multipath bool
 }
 
 // Link joins routers A and B, with Capacity in each direction.
@@ -71,6 +83,10 @@ type Prefix struct {
 	Unsteered string
 	// Held forbids moving the prefix merely for gain.
 	Held bool
+	// Pinned makes Selective steer the prefix, whatever that costs.
+	Pinned bool
+	// OneExit limits Selective to a set of one.
+	OneExit bool
 }
 
 // Exit is an edge that has a route to a prefix.
@@ -84,6 +100,18 @@ type Exit struct {
 	Rank int
 	// Ineligible, if set, says why a plan may not use the exit. Plain BGP still may.
 	Ineligible string
+
+	// TieBreak orders equal exits on one router. The lowest wins.
+	TieBreak int32
+	// PathClass is the same for routes that tie on AS_PATH length and ORIGIN, which may share a set
+	// of exits. If it is zero, only those of one Rank may.
+	PathClass int32
+	// LosesOnMED marks a route that would have the Rank before its own, but for its neighbor's MED.
+	LosesOnMED bool
+	// Hidden marks a route that the routers are not sent unless it is steered to.
+	Hidden bool
+	// Inferior says that the route which a plan may use here ranks below the one that gives Rank.
+	Inferior bool
 }
 
 // Flow is the paper's t(h,k). A neighbor has several to one prefix only if they differ in Ingress;
@@ -98,4 +126,6 @@ type Flow struct {
 	// Ingress is the edge on which the flow is known to enter unsteered, or None. An edge that
 	// is down, or is not one of the neighbor's, counts as None.
 	Ingress int
+	// Assumed says that Ingress is not known, but was an earlier plan's guess.
+	Assumed bool
 }

@@ -27,7 +27,7 @@ func BenchmarkProcess(b *testing.B) {
 			if err != nil {
 				b.Fatal(err)
 			}
-			for _, algorithm := range []string{"mppf", "refined"} {
+			for _, algorithm := range []string{"mppf", "refined", "selective"} {
 				b.Run(algorithm, func(b *testing.B) {
 					benchmarkCommand(b, binary, "plan", "--config", config, "--algorithm", algorithm, "--format", "json")
 				})

@@ -141,7 +141,8 @@ func TestCalmOnCornerCases(t *testing.T) {
 	})
 }
 
-func checkMoves(t *rapid.T, p *optimizer.Problem, options optimizer.Options, plan *optimizer.Plan) {
+// checkGains holds the moves for gain to Calm, and returns the cause of each move.
+func checkGains(t *rapid.T, p *optimizer.Problem, options optimizer.Options, plan *optimizer.Plan) map[netip.Prefix]optimizer.Cause {
 	causes, gains := map[netip.Prefix]optimizer.Cause{}, 0
 	for _, move := range plan.Moves {
 		if causes[move.Prefix] = move.Cause; move.Cause == optimizer.CauseGain {
@@ -156,6 +157,11 @@ func checkMoves(t *rapid.T, p *optimizer.Problem, options optimizer.Options, pla
 			t.Fatalf("%s is held, and moved for gain", prefix.Prefix)
 		}
 	}
+	return causes
+}
+
+func checkMoves(t *rapid.T, p *optimizer.Problem, options optimizer.Options, plan *optimizer.Plan) {
+	causes := checkGains(t, p, options, plan)
 	for _, was := range options.Previous.Prefixes {
 		for _, now := range plan.Prefixes {
 			if was.Prefix != now.Prefix || causes[now.Prefix] != "" {

@@ -3,7 +3,6 @@ package optimizer
 import (
 	"context"
 	"slices"
-	"sync"
 )
 
 // The budget of a refined plan, in the steps that state.effort counts. A step takes about 60 ns.
@@ -128,23 +127,5 @@ func (s *state) placeAtBestExit(k int) {
 	if best != s.exitOf[k] {
 		s.removePrefix(k)
 		s.assign(k, best)
-	}
-}
-
-// together runs the jobs at once. A panic in one reaches the caller, who may want to survive it.
-func together(jobs ...func()) {
-	var group sync.WaitGroup
-	faults := make([]any, len(jobs))
-	for i, job := range jobs {
-		group.Go(func() {
-			defer func() { faults[i] = recover() }()
-			job()
-		})
-	}
-	group.Wait()
-	for _, fault := range faults {
-		if fault != nil {
-			panic(fault)
-		}
 	}
 }

@@ -278,14 +278,7 @@ func (m *relaxation) send(in *portSide, x *exit, rate float64) {
 func (m *relaxation) carry(tail int, held []float64) {
 	if m.IGPPaths {
 		m.bgp.IGP.Forward(m.terminals[tail], held, m.load)
-		return
+	} else {
+		m.bgp.IGP.Carry(m.trees[tail], held, m.load)
 	}
-	t := m.trees[tail]
-	for _, at := range slices.Backward(t.Order[1:]) {
-		if rate := held[at]; rate > 0 {
-			m.load[t.Next[at]] += rate
-			held[m.bgp.IGP.Head[t.Next[at]]] += rate
-		}
-	}
-	clear(held)
 }

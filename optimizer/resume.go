@@ -12,8 +12,9 @@ func (s *state) resume(previous *matcher) (lost []bool) {
 	lost = make([]bool, len(s.prefixes))
 	placements := make([]*Placement, len(s.Prefixes))
 	for i := range previous.plan.Prefixes {
-		if k, known := previous.names.prefixes[previous.plan.Prefixes[i].Prefix]; known {
-			placements[k] = &previous.plan.Prefixes[i]
+		placement := &previous.plan.Prefixes[i]
+		if k, known := previous.names.prefix(placement.Prefix); known && (placement.Steered == nil || *placement.Steered) {
+			placements[k] = placement
 		}
 	}
 	// Unplaced flows keep their assumed entrances too.
@@ -22,18 +23,18 @@ func (s *state) resume(previous *matcher) (lost []bool) {
 		if u.AssumedIngress == "" {
 			continue
 		}
-		if k, known := previous.names.prefixes[u.Prefix]; known {
+		if k, known := previous.names.prefix(u.Prefix); known {
 			pathless[k] = append(pathless[k], PlacedFlow{Neighbor: u.Neighbor, Rate: u.Rate, Ingress: u.AssumedIngress, Assumed: true})
 		}
 	}
 	r := resumer{state: s, previous: previous, paths: map[*indexed.Path]*path{}, bySource: make([][]*PlacedFlow, s.Sources())}
-	for k, p := range s.prefixes {
-		placement := placements[p.index]
+	for k := range s.prefixes {
+		placement := placements[k]
 		if placement == nil {
-			r.recognizeAll(k, pathless[p.index])
+			r.recognizeAll(k, pathless[k])
 			continue
 		}
-		r.recognizeAll(k, placement.Flows, pathless[p.index])
+		r.recognizeAll(k, placement.Flows, pathless[k])
 		lost[k] = !r.resumePrefix(k, placement)
 	}
 	return lost
@@ -106,7 +107,7 @@ func (r *resumer) recognize(i, likeness int) *PlacedFlow {
 	if !r.isGiven(f) {
 		return candidates[0]
 	}
-	given := &r.Prefixes[r.prefixes[f.prefix].index]
+	given := r.prefixes[f.prefix].Prefix
 	origin, port := given.Flows[r.parts[f.part]], r.givenEntrance(f)
 	assumed := origin.Neighbor != None && port != None && int(origin.Ingress) != port
 	for j, was := range candidates {
@@ -144,7 +145,7 @@ func (r *resumer) pathOf(was *PlacedFlow, in portSide, x *exit) *path {
 		r.metric.toward(r.model, x.terminal)
 		return r.metric.memo(r.state, in.terminal, x.terminal).shortest
 	}
-	route, err := r.previous.routeOf(was)
+	route, err := r.previous.routeOf(was, false)
 	if err != nil || route.Head != int(in.router) || route.Tail != int(x.router) {
 		return nil
 	}

@@ -14,28 +14,25 @@ import (
 )
 
 // Solve returns a verified plan. The same input gives the same plan, unless ctx's deadline passes:
-// Refined then returns its best plan so far. If ctx is canceled, Solve returns its error.
+// Selective and Refined then return their best plan so far. If ctx is canceled, Solve returns its error.
 func Solve(ctx context.Context, p *Problem, options Options) (*Plan, error) {
 	options.Algorithm = cmp.Or(options.Algorithm, Refined)
-	if !slices.Contains([]Algorithm{Refined, MPPF, BTF, MPPFNI, ICS, BGP}, options.Algorithm) {
+	if !slices.Contains([]Algorithm{Selective, Refined, MPPF, BTF, MPPFNI, ICS, BGP}, options.Algorithm) {
 		return nil, fmt.Errorf("unknown algorithm %q", options.Algorithm)
 	}
-	n, err := p.validate()
+	b, n, err := p.prepare()
 	if err != nil {
 		return nil, err
 	}
-	b := plainbgp.New(p.index())
-	planner := &planner{model: newModel(b, options.Algorithm == MPPFNI), algorithm: options.Algorithm}
 	var plan *Plan
-	var unsteered indexed.CostSum
-	together(func() { plan, err = planner.plan(ctx, n, options) }, func() { unsteered = b.Cost() })
+	if options.Algorithm == Selective {
+		plan, err = solveSelective(ctx, b, n, options)
+	} else {
+		plan, err = solveOneExit(ctx, b, n, options)
+	}
 	if err = cmp.Or(err, canceled(ctx, 0)); err != nil {
 		return nil, err
 	}
-	if unsteered.Overflow {
-		return nil, indexed.ErrCostOverflow
-	}
-	plan.BGPCost = unsteered.Total
 	r := newMatcher(b, n, plan)
 	if err = r.match(); err == nil {
 		err = r.verify()
@@ -43,6 +40,21 @@ func Solve(ctx context.Context, p *Problem, options Options) (*Plan, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the %s plan does not verify: %w", options.Algorithm, err)
 	}
+	return plan, nil
+}
+
+// solveOneExit runs an algorithm that gives each prefix one exit, or plain BGP.
+func solveOneExit(ctx context.Context, b *plainbgp.Model, n *names, options Options) (plan *Plan, err error) {
+	planner := &planner{model: newModel(b, options.Algorithm == MPPFNI), algorithm: options.Algorithm}
+	var unsteered indexed.CostSum
+	together(func() { plan, err = planner.plan(ctx, n, options) }, func() { unsteered = b.Cost() })
+	if err != nil {
+		return nil, err
+	}
+	if unsteered.Overflow {
+		return nil, indexed.ErrCostOverflow
+	}
+	plan.BGPCost = unsteered.Total
 	return plan, nil
 }
 

@@ -116,3 +116,20 @@ func TestRefinedOnOtherNetworks(t *testing.T) {
 		t.Errorf("these miss the aims: %.2f and %.2f; want at most 2 and 7", dear, short)
 	}
 }
+
+func TestSelectiveOnOtherNetworks(t *testing.T) {
+	var dearer []float64
+	for seed := range uint64(20) {
+		backbone := rocketfuel(t, []string{"3967", "6461", "1755", "3257"}[seed%4])
+		p := synth.Pops{Prefixes: 2000, Senders: 8, Overloads: 2 + int(seed/4%2)}.Problem(seed, backbone)
+		plan := solve(t, p, selective())
+		if dearer = append(dearer, 100*(float64(plan.Cost)/float64(plan.LowerBound)-1)); len(plan.Unplaced) > 0 || len(steeredBy(plan)) > 150 {
+			t.Errorf("seed %d: %d flows are unplaced, and %d prefixes steered", seed, len(plan.Unplaced), len(steeredBy(plan)))
+		}
+	}
+	slices.Sort(dearer)
+	// The bound is for plans that steer any number of prefixes. One network needs hundreds to come near it.
+	if t.Logf("cost %+.2f%% on average, and at worst %+.2f%%", mean(dearer), dearer[18:]); mean(dearer) > 1 || dearer[18] > 2 || dearer[19] > 2.7 {
+		t.Error("want 1% on average, and 2% on all but one")
+	}
+}

@@ -18,6 +18,16 @@ const (
 type names struct {
 	routers, edges, neighbors map[string]int
 	prefixes                  map[netip.Prefix]int
+	// places has the number of each of the Problem's prefixes in the indexed one.
+	places []int32
+}
+
+// prefix returns a prefix's number in the indexed problem.
+func (n *names) prefix(prefix netip.Prefix) (k int, known bool) {
+	if k, known = n.prefixes[prefix]; known {
+		k = int(n.places[k])
+	}
+	return k, known
 }
 
 func within[T any](i int, list []T) bool { return i >= 0 && i < len(list) }
@@ -71,6 +81,9 @@ func (p *Problem) validateNetwork() error {
 	}
 	if p.MaxPaths < 0 {
 		return fmt.Errorf("MaxPaths is %d: want 0 or more", p.MaxPaths)
+	}
+	if p.MaxSteered < 0 {
+		return fmt.Errorf("MaxSteered is %d: want 0 or more", p.MaxSteered)
 	}
 	for _, l := range p.Links {
 		switch {

@@ -28,7 +28,11 @@ func (r *matcher) verify() error {
 	case slices.ContainsFunc(plan.Unplaced, func(u Unplaced) bool { return u.Reason == "" }):
 		return errors.New("a flow is unplaced for no reason")
 	}
+	if plan.Algorithm != Selective {
+		r.sets = nil
+	}
 	return verify.Check(r.Model, &verify.Plan{
+		Sets: r.sets,
 		Ways: r.ways, Paths: r.paths, Placements: len(plan.Prefixes),
 		Offered: plan.Offered, Placed: plan.Placed, Cost: plan.Cost, LowerBound: plan.LowerBound, PlacedAtMost: plan.PlacedAtMost,
 		Unsteered: plan.Algorithm == BGP, NoMED: plan.Algorithm == MPPFNI, NoCapacities: plan.Algorithm == ICS || plan.Algorithm == BGP,

@@ -150,3 +150,57 @@ func TestVerifyRefusesEachBrokenRule(t *testing.T) {
 		}},
 	})
 }
+
+// steeredTriangle has the first prefix steered to both exits, which b is nearer to, and the second left to plain BGP.
+func steeredTriangle() (*optimizer.Problem, *optimizer.Plan) {
+	p, plan := triangle()
+	plan.Algorithm, plan.Cost = optimizer.Selective, 60
+	for i := range plan.Prefixes {
+		placement := &plan.Prefixes[i]
+		placement.Steered, placement.Egress = new(i == 0), "b-out"
+		for j := range placement.Flows {
+			placement.Flows[j].Path = []string{"a", "b"}
+		}
+	}
+	plan.Prefixes[0].Exits = []string{"c-out", "b-out"}
+	return p, plan
+}
+
+func TestVerifyRefusesEachBrokenRuleOfSets(t *testing.T) {
+	toC := func(placement *optimizer.Placement) {
+		placement.Egress = "c-out"
+		for j := range placement.Flows {
+			placement.Flows[j].Path = []string{"a", "b", "c"}
+		}
+	}
+	checkCorruptions(t, steeredTriangle, []corruption{
+		{"silent", "says whether it is steered", func(_ aProblem, l aPlan) { l.Prefixes[1].Steered = nil }},
+		{"no set", "want a set of exits", func(_ aProblem, l aPlan) { l.Prefixes[0].Exits = nil }},
+		{"unknown member", "does not exist", func(_ aProblem, l aPlan) { l.Prefixes[0].Exits[0] = "x" }},
+		{"two sets", "two sets", func(_ aProblem, l aPlan) {
+			l.Prefixes = append(l.Prefixes, optimizer.Placement{Prefix: l.Prefixes[0].Prefix, Steered: new(true), Exits: []string{"b-out"}, Egress: "b-out"})
+		}},
+		{"farther member", "not its nearest member", func(_ aProblem, l aPlan) { toC(&l.Prefixes[0]) }},
+		{"no member", "not its nearest member", func(_ aProblem, l aPlan) { l.Prefixes[0].Exits = []string{"c-out"} }},
+		{"tie", "no one nearest member", func(p aProblem, _ aPlan) { p.Links[2].Cost = 1 }},
+		{"one router", "two members are on one router", func(p aProblem, _ aPlan) { p.Edges[2].Router = 1 }},
+		{"longer path", "do not tie", func(p aProblem, _ aPlan) { p.Prefixes[0].Exits[0].PathClass, p.Prefixes[0].Exits[1].PathClass = 2, 1 }},
+		{"idle member ineligible", "not eligible", func(p aProblem, _ aPlan) { p.Prefixes[0].Exits[0].Ineligible = "no" }},
+		{"idle member drained", "drained", func(p aProblem, _ aPlan) { p.Edges[2].Drained = true }},
+		{"one exit", "want one", func(p aProblem, _ aPlan) { p.Prefixes[0].OneExit = true }},
+		{"left alone", "must not be steered", func(p aProblem, _ aPlan) { p.Prefixes[0].Unsteered = "no" }},
+		{"back to the sender", "returns to its sender", func(p aProblem, _ aPlan) { p.Prefixes[0].Exits[1].Neighbor = 1 }},
+		{"not plain BGP's exit", "not on plain BGP's way", func(_ aProblem, l aPlan) { toC(&l.Prefixes[1]) }},
+		{"not plain BGP's entrance", "not on plain BGP's way", func(p aProblem, _ aPlan) {
+			p.Neighbors[1].Edges4, p.Prefixes[1].Flows[0].Ingress = []int{0, 1}, 1
+		}},
+		{"flow without a way", "has no way", func(_ aProblem, l aPlan) {
+			l.Prefixes[0].Flows = l.Prefixes[0].Flows[:1]
+			l.Unplaced = []optimizer.Unplaced{{Prefix: l.Prefixes[0].Prefix, Neighbor: "small", Rate: 20, Reason: "no"}}
+		}},
+		{"cap", "want at most 1", func(p aProblem, l aPlan) {
+			p.MaxSteered, l.Prefixes[1].Steered, l.Prefixes[1].Exits = 1, new(true), []string{"b-out"}
+		}},
+		{"full with unsteered traffic", "edge b-out out carries 60", func(p aProblem, _ aPlan) { p.Edges[3].EgressCapacity = 59 }},
+	})
+}

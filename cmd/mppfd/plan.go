@@ -63,7 +63,7 @@ func planCommand() *cobra.Command {
 
 func algorithmFlag(cmd *cobra.Command, algorithm *string) {
 	choiceFlag(cmd, algorithm, "algorithm", "how to plan, in place of optimizer.algorithm",
-		"refined", "mppf", "btf", "mppf-ni", "ics", "bgp")
+		"selective", "refined", "mppf", "btf", "mppf-ni", "ics", "bgp")
 }
 
 // plan reads the network and plans for it.

@@ -45,7 +45,7 @@ func Solve(ctx context.Context, cfg *config.Config, p *optimizer.Problem, o Opti
 	defer cancel()
 	options := optimizer.Options{
 		Algorithm: cmp.Or(o.Algorithm, optimizer.Algorithm(cfg.Optimizer.Algorithm)), Previous: o.InForce,
-		Calm: optimizer.Calm{MinGain: cfg.Steering.MinGain, MaxMoves: cfg.Steering.MaxMoves},
+		Calm: optimizer.Calm{MinGain: cfg.Steering.MinGain, MaxMoves: cfg.Steering.MaxMoves}, OnlyOverloads: cfg.Optimizer.OnlyOverloads,
 	}
 	if o.NoGain {
 		options.Calm.MaxMoves = 0

@@ -17,9 +17,10 @@ const OverCap = "it is beyond steering.max_prefixes"
 
 // Live is what only the daemon knows. The zero value is for planning offline.
 type Live struct {
-	// MaxPrefixes is how many of the heaviest prefixes may be steered. Zero means all.
+	// MaxPrefixes is how many of the heaviest prefixes may be steered, unless by selective, which keeps its own count.
+	// Zero means all.
 	MaxPrefixes int
-	// InForce is the plan whose prefixes keep their place under MaxPrefixes until others are clearly heavier.
+	// InForce is the plan in force. Its prefixes keep their place under MaxPrefixes until others are clearly heavier.
 	InForce *optimizer.Plan
 	// Down holds the sessions that cannot be an entrance at present.
 	Down map[*config.Session]bool
@@ -48,7 +49,9 @@ func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, liv
 	}
 	b.addFlows(flows, live.IgnoresMED)
 	slices.SortFunc(b.Prefixes, func(x, y optimizer.Prefix) int { return x.Prefix.Compare(y.Prefix) })
-	if live.MaxPrefixes > 0 {
+	if selector.Config().Optimizer.Algorithm == string(optimizer.Selective) {
+		b.RecallEntrances(live.InForce)
+	} else if live.MaxPrefixes > 0 {
 		limit(b.Prefixes, live.MaxPrefixes, live.InForce)
 	}
 	for _, prefix := range live.Held {
@@ -137,20 +140,27 @@ func Longest(selector *exits.Selector, table *rib.Table, destination netip.Prefi
 
 func (b *builder) add(prefix netip.Prefix, a *exits.Assessment) {
 	out, toAll := make([]optimizer.Exit, 0, len(a.Candidates)), len(a.Origins) > 0
-	for _, c := range a.Candidates {
-		exit := optimizer.Exit{Edge: c.Edge, Neighbor: c.Neighbor, Rank: c.Rank + 1, Ineligible: c.Ineligible}
+	for place, c := range a.Candidates {
+		exit := optimizer.Exit{
+			Edge: c.Edge, Neighbor: c.Neighbor, Rank: c.Rank + 1, Ineligible: c.Ineligible,
+			TieBreak: int32(place), PathClass: c.PathClass(), LosesOnMED: c.LosesOnMED, Hidden: c.Hidden,
+		}
 		switch i := slices.IndexFunc(out, func(e optimizer.Exit) bool { return e.Edge == c.Edge }); {
 		case i < 0:
 			out = append(out, exit)
 		case out[i].Ineligible != "" && c.Ineligible == "":
-			out[i].Neighbor, out[i].Ineligible = c.Neighbor, ""
+			out[i].Neighbor, out[i].Ineligible, out[i].PathClass, out[i].Inferior = c.Neighbor, "", exit.PathClass, exit.Rank > out[i].Rank
+		case exit.Rank == out[i].Rank && !exit.Hidden:
+			out[i].Hidden = false
 		}
 		toAll = toAll || c.Role == config.Customer || c.Role == ""
 	}
 	for _, c := range a.Origins {
 		switch i := slices.IndexFunc(out, func(e optimizer.Exit) bool { return e.Edge == c.Edge && e.Router == c.Router }); {
 		case i < 0:
-			out = append(out, optimizer.Exit{Edge: optimizer.None, Router: c.Router, Neighbor: optimizer.None, Ineligible: c.Ineligible})
+			out = append(out, optimizer.Exit{
+				Edge: optimizer.None, Router: c.Router, Neighbor: optimizer.None, Ineligible: c.Ineligible, PathClass: c.PathClass(),
+			})
 		case c.Ineligible == "":
 			out[i].Ineligible = ""
 		}
@@ -158,7 +168,9 @@ func (b *builder) add(prefix netip.Prefix, a *exits.Assessment) {
 	slices.SortFunc(out, func(x, y optimizer.Exit) int {
 		return cmp.Or(cmp.Compare(x.Edge, y.Edge), cmp.Compare(x.Router, y.Router))
 	})
-	b.Prefixes = append(b.Prefixes, optimizer.Prefix{Prefix: prefix, Exits: out, Unsteered: a.Unsteered})
+	b.Prefixes = append(b.Prefixes, optimizer.Prefix{
+		Prefix: prefix, Exits: out, Unsteered: a.Unsteered, Pinned: a.Pinned, OneExit: b.selector.OneExit(prefix.Addr().Is4()) != "",
+	})
 	b.toAll = append(b.toAll, toAll)
 }
 

@@ -17,9 +17,15 @@ func network(selector *exits.Selector, down map[*config.Session]bool) *optimizer
 		MaxUtilization: cfg.Optimizer.MaxUtilization,
 		MaxPaths:       cfg.LSP.MaxColors,
 		IGPPaths:       cfg.Optimizer.Paths == "igp",
+		MaxSteered:     cfg.Steering.MaxPrefixes,
 	}
-	for _, r := range cfg.Routers {
-		p.Routers = append(p.Routers, optimizer.Router{Name: r.Name, Drained: r.Drain})
+	for i, r := range cfg.Routers {
+		p.LabelSwitched = p.LabelSwitched || bool(r.NoBGP)
+		p.Routers = append(p.Routers, optimizer.Router{
+			Name: r.Name, Drained: r.Drain, ID: r.Number(), Multipath: !bool(r.NoMultipath),
+			// A reflector that passes on all paths hides none.
+			Reflector: selector.Reflects(i) && !cfg.BGP.MeshKeepsBackups,
+		})
 	}
 	for _, l := range cfg.Links {
 		p.Links = append(p.Links, optimizer.Link{

@@ -41,6 +41,12 @@ type Candidate struct {
 	Rank int
 	// Ineligible says why it may not be steered to, or is "".
 	Ineligible string
+	// Unwanted says that the route is Ineligible only by someone's choice: it still carries traffic safely.
+	Unwanted bool
+	// LosesOnMED marks a route that ties with the Rank before its own, but for its MED.
+	LosesOnMED bool
+	// Held marks a route of one of mppfd's own sessions, and Hidden one of those that the routers are not sent.
+	Held, Hidden bool
 
 	localPref, med, firstAS uint32
 	pathLen                 int
@@ -56,6 +62,8 @@ type Assessment struct {
 	Learnt bool
 	// Unsteered says why the prefix is left to plain BGP, or is "".
 	Unsteered string
+	// Pinned says that steering.pins gives it an edge that has an eligible route.
+	Pinned bool
 	// Candidates are in the order of BGP's preference.
 	Candidates []Candidate
 	// Origins are the routes of the routers that originate the prefix. Their Edge is None.
@@ -113,7 +121,11 @@ func (s *Selector) Assess(prefix netip.Prefix, routes []rib.Route, a *Assessment
 		}
 	}
 	rank(a.Candidates)
+	hide(a.Candidates)
 	s.restrict(prefix, a.Candidates, isOwn)
+	if edge, pinned := s.pins.LookupPrefix(prefix); pinned {
+		a.Pinned = a.Best(edge) != nil
+	}
 	switch {
 	case prefix.Bits() == 0:
 		a.Unsteered = DefaultRoute
@@ -130,7 +142,7 @@ func (s *Selector) Assess(prefix netip.Prefix, routes []rib.Route, a *Assessment
 
 func (s *Selector) candidate(prefix netip.Prefix, route rib.Route, attrs *rib.Attrs, place Place, held bool) Candidate {
 	c := Candidate{
-		Place: place, Route: route, NextHop: attrs.NextHop,
+		Place: place, Route: route, NextHop: attrs.NextHop, Held: held,
 		localPref: attrs.LocalPref, med: attrs.MED, firstAS: attrs.FirstAS, pathLen: int(attrs.PathLen), origin: attrs.Origin,
 		leaving: s.drained[place.Edge] || attrs.Flags&(rib.GracefulShutdown|rib.Stale) != 0, noExport: attrs.Flags&rib.NoExport != 0,
 	}
@@ -143,20 +155,27 @@ func (s *Selector) candidate(prefix netip.Prefix, route rib.Route, attrs *rib.At
 	if held && attrs.Flags&rib.GracefulShutdown != 0 {
 		c.localPref = 1 // as package bgp sets it
 	}
-	c.Ineligible = s.flaw(prefix, &c, attrs)
+	flaw := s.flaw(prefix, &c, attrs)
+	switch {
+	case s.drained[c.Edge]:
+		c.Ineligible = drained
+	case attrs.Flags&rib.GracefulShutdown != 0:
+		c.Ineligible = "its route carries GRACEFUL_SHUTDOWN"
+	case flaw == "" && s.cfg.Optimizer.MaxASPathLength > 0 && c.pathLen > s.cfg.Optimizer.MaxASPathLength:
+		c.Ineligible = "its AS_PATH is longer than optimizer.max_as_path_length"
+	}
+	c.Ineligible, c.Unwanted = cmp.Or(c.Ineligible, flaw), c.Ineligible != "" && flaw == ""
 	return c
 }
 
 // origin judges a router's route to one of the AS's own prefixes. Everyone may be sent it, as a customer's.
 func (s *Selector) origin(prefix netip.Prefix, route rib.Route, attrs *rib.Attrs) Candidate {
-	c := Candidate{Route: route, Place: Place{Router: s.Router(route.Source.Router), Edge: None, Neighbor: None, Role: config.Customer}}
+	c := Candidate{Route: route, origin: attrs.Origin, Place: Place{Router: s.Router(route.Source.Router), Edge: None, Neighbor: None, Role: config.Customer}}
 	r := &s.cfg.Routers[c.Router]
 	if c.NextHop = r.Loopback; prefix.Addr().Is6() {
 		c.NextHop = r.Loopback6
 	}
 	switch {
-	case r.Drain:
-		c.Ineligible = drained
 	case attrs.Flags&(rib.NoAdvertise|rib.GracefulShutdown|rib.Stale) != 0 || TagRoom(attrs) < leastTags:
 		c.Ineligible = "its route may not be copied"
 	case !c.NextHop.IsValid() && route.Source.Kind == rib.FromRouter:
@@ -164,17 +183,16 @@ func (s *Selector) origin(prefix netip.Prefix, route rib.Route, attrs *rib.Attrs
 	case s.Unusable != nil:
 		c.Ineligible = s.Unusable(c.Place, prefix.Addr().Is4())
 	}
+	if r.Drain {
+		c.Ineligible, c.Unwanted = drained, c.Ineligible == ""
+	}
 	return c
 }
 
-// flaw gives the reason, if any, that lies in the route itself.
+// flaw gives the reason, if any, for which a copy of the route would be unsafe.
 func (s *Selector) flaw(prefix netip.Prefix, c *Candidate, attrs *rib.Attrs) string {
 	source, is4 := c.Route.Source, prefix.Addr().Is4()
 	switch {
-	case s.drained[c.Edge]:
-		return drained
-	case attrs.Flags&rib.GracefulShutdown != 0:
-		return "its route carries GRACEFUL_SHUTDOWN"
 	case attrs.Flags&rib.Stale != 0:
 		return "its route is stale"
 	case attrs.Flags&rib.NoAdvertise != 0:
@@ -191,8 +209,6 @@ func (s *Selector) flaw(prefix netip.Prefix, c *Candidate, attrs *rib.Attrs) str
 		return "its router offers no ADD-PATH"
 	case c.NextHop.IsLinkLocalUnicast() || source.Kind == rib.FromRouter && (!c.NextHop.IsValid() || c.NextHop.Is4() != is4):
 		return "its next hop is link-local or of another family"
-	case s.cfg.Optimizer.MaxASPathLength > 0 && c.pathLen > s.cfg.Optimizer.MaxASPathLength:
-		return "its AS_PATH is longer than optimizer.max_as_path_length"
 	case s.Unusable != nil:
 		return s.Unusable(c.Place, is4)
 	}
@@ -208,7 +224,7 @@ func rank(candidates []Candidate) {
 		c := &candidates[i]
 		for j := range candidates {
 			if other := &candidates[j]; other.med < c.med && other.firstAS == c.firstAS && tier(other, c) == 0 {
-				c.Rank = 1
+				c.Rank, c.LosesOnMED = 1, true
 			}
 		}
 	}
@@ -231,32 +247,31 @@ func rank(candidates []Candidate) {
 // restrict rules out the sorted candidates that lose to others.
 func (s *Selector) restrict(prefix netip.Prefix, candidates []Candidate, isOwn bool) {
 	best := slices.IndexFunc(candidates, func(c Candidate) bool { return !c.leaving })
-	if best < 0 {
-		return
-	}
 	hasCustomer := slices.ContainsFunc(candidates, func(c Candidate) bool { return c.Role == config.Customer })
 	mayHide := s.mayHideCustomer(prefix)
-	exported := slices.ContainsFunc(candidates, func(c Candidate) bool { return c.Rank <= candidates[best].Rank && !c.noExport })
+	exported := best >= 0 && slices.ContainsFunc(candidates, func(c Candidate) bool { return c.Rank <= candidates[best].Rank && !c.noExport })
 	pin, pinned := s.pins.LookupPrefix(prefix)
 	for i := range candidates {
-		switch c := &candidates[i]; {
-		case c.Ineligible != "":
+		c, unsafe, unwanted := &candidates[i], "", ""
+		switch {
 		case isOwn:
-			c.Ineligible = "the prefix is this AS's own"
+			unsafe = "the prefix is this AS's own"
 		case hasCustomer && c.Role != config.Customer:
-			c.Ineligible = "a customer has a route"
+			unsafe = "a customer has a route"
 		case mayHide && c.Role != config.Customer:
-			c.Ineligible = "a customer may announce the prefix, at a router that offers no ADD-PATH"
+			unsafe = "a customer may announce the prefix, at a router that offers no ADD-PATH"
 		case exported && c.noExport:
-			c.Ineligible = "its route carries NO_EXPORT, so neighbors would lose the prefix"
+			unsafe = "its route carries NO_EXPORT, so neighbors would lose the prefix"
+		case c.Ineligible != "":
 		case pinned && c.Edge != pin:
-			c.Ineligible = "the prefix is pinned to another edge"
+			unwanted = "the prefix is pinned to another edge"
 		case pinned:
 		case s.cfg.Optimizer.Exits != "any" && c.localPref < candidates[best].localPref:
-			c.Ineligible = "its LOCAL_PREF is not the best"
+			unwanted = "its LOCAL_PREF is not the best"
 		case c.pathLen > candidates[best].pathLen+s.cfg.Optimizer.MaxExtraASHops:
-			c.Ineligible = "its AS_PATH is longer than optimizer.max_extra_as_hops allows"
+			unwanted = "its AS_PATH is longer than optimizer.max_extra_as_hops allows"
 		}
+		c.Ineligible, c.Unwanted = cmp.Or(c.Ineligible, unsafe, unwanted), unsafe == "" && (c.Unwanted || unwanted != "")
 	}
 }
 

@@ -35,6 +35,10 @@ type Selector struct {
 	// Hidden4 and Hidden6 hold the customers whose new routes a steered route would hide, since their
 	// router offers no ADD-PATH.
 	Hidden4, Hidden6 []int
+	// Reflectors holds the routers that were seen to reflect routes.
+	Reflectors map[string]bool
+	// NoSets4 and NoSets6 say which router could not be sent a set of exits, or are "".
+	NoSets4, NoSets6 string
 	// Unusable, if set, says why a route cannot be steered to at present, or returns "".
 	Unusable func(place Place, is4 bool) string
 
@@ -56,6 +60,8 @@ type index struct {
 	drained   []bool
 	pins      bart.Table[int]
 	leftAlone bart.Lite
+	// noSets is what the configuration has against sets of exits.
+	noSets string
 }
 
 // address is a session's address at a router, or anywhere if router is "".
@@ -71,6 +77,7 @@ func New(cfg *config.Config) *Selector {
 		edges: map[string]int{}, neighbors: map[string]int{}, routers: map[string]int{}, byASN: map[uint32]int{},
 		sessions: map[address]Place{}, subnets: map[string]*bart.Table[int]{},
 	}}
+	s.noSets = whyNoSets(cfg)
 	s.indexEdges()
 	s.indexNeighbors()
 	for _, pin := range cfg.Steering.Pins {

@@ -120,3 +120,28 @@ func (d dice) prefix(p *optimizer.Problem, k int) optimizer.Prefix {
 	}
 	return prefix
 }
+
+// WithBGPDetail adds to a problem from CornerCases what shapes plain BGP's choices, and what limits sets of exits.
+func WithBGPDetail(seed uint64, p *optimizer.Problem) *optimizer.Problem {
+	d := dice{rand.New(rand.NewPCG(seed, 6))}
+	reflected, pinning := d.oneIn(3), d.oneIn(4)
+	if p.LabelSwitched = d.oneIn(3); d.oneIn(5) {
+		p.MaxSteered = 1 + d.IntN(3)
+	}
+	for i := range p.Routers {
+		r := &p.Routers[i]
+		r.ID, r.Multipath, r.Reflector = d.Uint32N(8), d.oneIn(2), reflected && d.oneIn(3)
+	}
+	for k := range p.Prefixes {
+		prefix, upstream := &p.Prefixes[k], d.IntN(len(p.Neighbors))
+		prefix.Pinned, prefix.OneExit = pinning && d.oneIn(6), d.oneIn(6)
+		for j := range prefix.Exits {
+			x := &prefix.Exits[j]
+			x.TieBreak, x.PathClass, x.Hidden = d.Int32N(3), int32(1+x.Rank*d.IntN(2)), d.oneIn(15)
+			if x.LosesOnMED = x.Rank > 0 && x.PathClass == 1; x.Edge != optimizer.None && d.oneIn(3) {
+				x.Neighbor = upstream
+			}
+		}
+	}
+	return p
+}

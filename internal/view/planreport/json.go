@@ -57,6 +57,18 @@ func (e *encoder) start(item int) []byte {
 
 func (e *encoder) placement(b []byte, p *optimizer.Placement) []byte {
 	b = appendPrefix(b, p.Prefix)
+	if p.Steered != nil {
+		b = strconv.AppendBool(append(b, `,"steered":`...), *p.Steered)
+	}
+	if len(p.Exits) > 0 {
+		b = appendJSON(append(b, `,"exits":`...), p.Exits)
+	}
+	if len(p.ExitRouters) > 0 {
+		b = appendJSON(append(b, `,"exit_routers":`...), p.ExitRouters)
+	}
+	if p.Why != nil {
+		b = appendJSON(append(b, `,"why":`...), p.Why)
+	}
 	b = appendString(append(b, `,"egress":`...), p.Egress)
 	b = appendOptional(b, `,"egress_router":`, p.EgressRouter)
 	b = append(b, `,"flows":[`...)
@@ -70,6 +82,7 @@ func (e *encoder) placement(b []byte, p *optimizer.Placement) []byte {
 		if f.Assumed {
 			b = append(b, `,"ingress_assumed":true`...)
 		}
+		b = appendOptional(b, `,"bgp_ingress":`, f.BGPIngress)
 		b = e.list(append(b, `,"path":`...), f.Path)
 		if len(f.Links) > 0 {
 			b = e.list(append(b, `,"links":`...), f.Links)
@@ -84,7 +97,10 @@ func (e *encoder) placement(b []byte, p *optimizer.Placement) []byte {
 func (e *encoder) unplaced(b []byte, u *optimizer.Unplaced) []byte {
 	b = appendSource(append(appendPrefix(b, u.Prefix), ','), u.Neighbor, u.Router, u.Rate)
 	b = appendString(append(b, `,"reason":`...), u.Reason)
-	e.line = append(appendOptional(b, `,"assumed_ingress":`, u.AssumedIngress), '}')
+	if b = appendOptional(b, `,"assumed_ingress":`, u.AssumedIngress); u.Way != nil {
+		b = appendJSON(append(b, `,"way":`...), u.Way)
+	}
+	e.line = append(b, '}')
 	return e.line
 }
 
@@ -125,9 +141,13 @@ func appendOptional(b []byte, key, s string) []byte {
 func appendString(b []byte, s string) []byte {
 	for i := range len(s) {
 		if c := s[i]; c < ' ' || c > '~' || c == '"' || c == '\\' || c == '<' || c == '>' || c == '&' {
-			quoted, _ := json.Marshal(s) // a string always encodes
-			return append(b, quoted...)
+			return appendJSON(b, s)
 		}
 	}
 	return append(append(append(b, '"'), s...), '"')
+}
+
+func appendJSON[T string | []string | *optimizer.Why | *optimizer.Way](b []byte, value T) []byte {
+	text, _ := json.Marshal(value) // these always encode
+	return append(b, text...)
 }

@@ -31,17 +31,24 @@ type Problem struct {
 	// Edges is how many of the ports are edges.
 	Edges     int
 	Neighbors []Neighbor
-	Prefixes  []Prefix
+	// Prefixes are heaviest first, the order in which nearly everything visits them.
+	Prefixes []Prefix
 	// Flows is how many all prefixes have.
 	Flows int
 
 	MaxUtilization float64
 	MaxPaths       int
 	IGPPaths       bool
+	LabelSwitched  bool
+	MaxSteered     int
 }
 
 // Router is a node of the backbone.
-type Router struct{ Name string }
+type Router struct {
+	Name                 string
+	ID                   uint32
+	Reflector, Multipath bool
+}
 
 // Arc is one direction of a link.
 type Arc struct {
@@ -70,19 +77,22 @@ type Prefix struct {
 	Prefix netip.Prefix
 	Exits  []Exit
 	Flows  []Flow
+	// Given is its place in the optimizer.Problem.
+	Given int
 	// First is the number of its first flow among all of the problem's, and Total the sum of their rates.
-	First     int
-	Total     int64
-	Unsteered string
-	Held      bool
+	First                 int
+	Total                 int64
+	Unsteered             string
+	Held, Pinned, OneExit bool
 }
 
 // Exit is a port that has a route to a prefix.
 type Exit struct {
 	// Edge is the port, or None if that is a router's own.
-	Port, Edge, Neighbor int32
-	Ineligible           bool
-	Rank                 int
+	Port, Edge, Neighbor                     int32
+	TieBreak, PathClass                      int32
+	Ineligible, LosesOnMED, Hidden, Inferior bool
+	Rank                                     int
 }
 
 // Flow is the traffic of one source to a prefix.
@@ -90,13 +100,21 @@ type Flow struct {
 	Rate int64
 	// Neighbor is the source, or None if that is a router.
 	Source, Neighbor, Ingress int32
-	IgnoresMED                bool
+	IgnoresMED, Assumed       bool
 }
 
 // Returns reports whether a flow that came in by a port would go back to its sender, or out by that port.
 func (x *Exit) Returns(f *Flow, entrance int32) bool {
 	return x.Edge == entrance || f.Neighbor != None && x.Neighbor == f.Neighbor
 }
+
+// Ties reports whether routers would choose between the steered copies of two routes by distance alone.
+func (x *Exit) Ties(other *Exit) bool {
+	return x.PathClass == other.PathClass && (x.PathClass != 0 || x.Rank == other.Rank)
+}
+
+// FollowsMED reports whether a plan has a say in the flow's entrance.
+func (f *Flow) FollowsMED() bool { return f.Neighbor != None && !f.IgnoresMED }
 
 // Family is 0 for IPv4 and 1 for IPv6.
 func (p *Prefix) Family() int {

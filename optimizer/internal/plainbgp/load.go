@@ -13,6 +13,7 @@ type Load struct {
 	model *Model
 	load  []int64
 	held  [][]float64 // by tail, then head: what the IGP has yet to carry
+	parts []Part
 }
 
 // NewLoad returns an empty load.
@@ -54,17 +55,33 @@ func (l *Load) atPorts(entrance, exit int32, rate, cost int64) {
 	l.Cost.Add(rate, cost)
 }
 
-// Placed adds the flows that have a path. Unless overIGP, they follow it.
-func (l *Load) Placed(ways []indexed.Way, overIGP bool) *Load {
+// Unsteered adds a prefix's flow i, which enters at a port and goes as plain BGP sends it.
+func (l *Load) Unsteered(prefix *indexed.Prefix, i int, entrance int32) {
+	l.parts = l.model.Route(l.parts[:0], prefix, i, entrance)
+	for _, part := range l.parts {
+		l.OverIGP(entrance, part.Exit, part.Rate)
+	}
+}
+
+// Add adds a prefix's flow i, which has a path.
+func (l *Load) Add(prefix *indexed.Prefix, i int, way *indexed.Way) {
+	switch rate := prefix.Flows[i].Rate; {
+	case way.Split:
+		l.Unsteered(prefix, i, way.Entrance)
+	case l.model.IGPPaths || way.Path.Unsteered:
+		l.OverIGP(way.Entrance, way.Exit, rate)
+	default:
+		l.OverPath(way.Entrance, way.Exit, rate, way.Path.Arcs)
+	}
+}
+
+// Placed adds the flows that are placed.
+func (l *Load) Placed(ways []indexed.Way) *Load {
 	for k := range l.model.Prefixes {
 		prefix := &l.model.Prefixes[k]
-		for i, f := range prefix.Flows {
-			switch way := ways[prefix.First+i]; {
-			case way.Path == nil:
-			case overIGP:
-				l.OverIGP(way.Entrance, way.Exit, f.Rate)
-			default:
-				l.OverPath(way.Entrance, way.Exit, f.Rate, way.Path.Arcs)
+		for i := range prefix.Flows {
+			if way := &ways[prefix.First+i]; way.Placed() {
+				l.Add(prefix, i, way)
 			}
 		}
 	}

@@ -2,9 +2,8 @@
 package plainbgp
 
 import (
-	"cmp"
-	"math"
 	"slices"
+	"sync"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
 	"github.com/mppfd/mppfd/optimizer/internal/spf"
@@ -16,10 +15,17 @@ const none = indexed.None
 type Model struct {
 	*indexed.Problem
 	IGP *spf.IGP
-	// Order lists the prefixes heaviest first.
-	Order []int32
 	// Entrance is the port by which each flow enters unsteered, or None.
 	Entrance []int32
+
+	reflectors []int
+	// transit caches spf.IGP.Spread, by head and tail.
+	transit map[[2]int][]float64
+	// parts holds the routes of all flows, those of flow i from firstPart[i] on.
+	parts     []Part
+	firstPart []int32
+	splits    bool
+	routed    sync.Once
 }
 
 // New models a problem.
@@ -28,30 +34,14 @@ func New(p *indexed.Problem) *Model {
 	for i := range arcs {
 		arcs[i] = p.Arcs[i].Arc
 	}
-	m := &Model{Problem: p, IGP: spf.NewIGP(len(p.Routers), arcs), Order: heaviestFirst(p.Prefixes)}
+	m := &Model{Problem: p, IGP: spf.NewIGP(len(p.Routers), arcs)}
+	for r, router := range p.Routers {
+		if router.Reflector {
+			m.reflectors = append(m.reflectors, r)
+		}
+	}
 	m.spread()
 	return m
-}
-
-func heaviestFirst(prefixes []indexed.Prefix) []int32 {
-	type weighed struct {
-		total int64
-		index int32
-	}
-	list, order := make([]weighed, len(prefixes)), make([]int32, len(prefixes))
-	for k := range prefixes {
-		list[k] = weighed{prefixes[k].Total, int32(k)}
-	}
-	slices.SortFunc(list, func(x, y weighed) int {
-		if x.total != y.total {
-			return cmp.Compare(y.total, x.total)
-		}
-		return prefixes[x.index].Prefix.Compare(prefixes[y.index].Prefix)
-	})
-	for i, w := range list {
-		order[i] = w.index
-	}
-	return order
 }
 
 // spread gives each flow its known entrance or else, heaviest prefix first, the edge on which its
@@ -72,7 +62,7 @@ func (m *Model) spread() {
 			}
 		}
 	}
-	for _, k := range m.Order {
+	for k := range m.Prefixes {
 		prefix := &m.Prefixes[k]
 		for i := range prefix.Flows {
 			f, port := &prefix.Flows[i], int32(none)
@@ -95,27 +85,6 @@ func (m *Model) spread() {
 	}
 }
 
-// Route returns the ports by which a prefix's flow i enters and leaves: of the best-ranked exits,
-// the nearest. The exit is None if the flow goes nowhere.
-func (m *Model) Route(prefix *indexed.Prefix, i int) (entrance, exit int32) {
-	entrance, exit = m.Entrance[prefix.First+i], none
-	if entrance == none {
-		return none, none
-	}
-	from, rank, nearest := m.Ports[entrance].Router, math.MaxInt, spf.Infinity
-	for j := range prefix.Exits {
-		x := &prefix.Exits[j]
-		if x.Rank > rank || x.Returns(&prefix.Flows[i], entrance) || m.Ports[x.Port].Down {
-			continue
-		}
-		d := m.IGP.Toward(m.Ports[x.Port].Router).Dist[from]
-		if d < spf.Infinity && (x.Rank < rank || d < nearest || d == nearest && x.Port < exit) {
-			exit, rank, nearest = x.Port, x.Rank, d
-		}
-	}
-	return entrance, exit
-}
-
 // Distance returns the cost of a bit/s from one port to another over the IGP.
 func (m *Model) Distance(entrance, exit int32) (cost int64, reachable bool) {
 	d := m.IGP.Toward(m.Ports[exit].Router).Dist[m.Ports[entrance].Router]
@@ -129,10 +98,10 @@ func (m *Model) Distance(entrance, exit int32) (cost int64, reachable bool) {
 func (m *Model) Cost() (sum indexed.CostSum) {
 	for k := range m.Prefixes {
 		prefix := &m.Prefixes[k]
-		for i, f := range prefix.Flows {
-			if entrance, exit := m.Route(prefix, i); exit != none {
-				d, _ := m.Distance(entrance, exit)
-				sum.Add(f.Rate, d)
+		for i := range prefix.Flows {
+			for _, part := range m.Parts(prefix.First + i) {
+				d, _ := m.Distance(m.Entrance[prefix.First+i], part.Exit)
+				sum.Add(part.Rate, d)
 			}
 		}
 	}
@@ -145,8 +114,7 @@ func (m *Model) UnsteeredLoad() []int64 {
 	for k := range m.Prefixes {
 		prefix := &m.Prefixes[k]
 		for i := 0; prefix.Unsteered != "" && i < len(prefix.Flows); i++ {
-			entrance, exit := m.Route(prefix, i)
-			load.OverIGP(entrance, exit, prefix.Flows[i].Rate)
+			load.Unsteered(prefix, i, m.Entrance[prefix.First+i])
 		}
 	}
 	return load.Finish()

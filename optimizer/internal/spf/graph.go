@@ -132,3 +132,14 @@ func (g *Graph) Walk(arcs []int32, t *Tree, from int) []int32 {
 	}
 	return arcs
 }
+
+// Carry sends what each router holds along a tree, adds it to the load of each arc, and clears held.
+func (g *Graph) Carry(t *Tree, held, load []float64) {
+	for _, at := range slices.Backward(t.Order[1:]) {
+		if rate := held[at]; rate > 0 {
+			load[t.Next[at]] += rate
+			held[g.Head[t.Next[at]]] += rate
+		}
+	}
+	clear(held)
+}

@@ -33,6 +33,19 @@ func (g *IGP) NextHops(hops []Hop, t *Tree, at int32) []Hop {
 
 // Forward sends what each router holds to root, adds it to the load of each arc, and clears held.
 func (g *IGP) Forward(root int, held, load []float64) {
+	g.pass(root, held, load)
+	clear(held)
+}
+
+// Spread returns the share of the traffic from head to tail that reaches each router, and that crosses each arc.
+func (g *IGP) Spread(head, tail int) (routers, arcs []float64) {
+	routers, arcs = make([]float64, len(g.Hops)), make([]float64, len(g.Cost))
+	routers[head] = 1
+	g.pass(tail, routers, arcs)
+	return routers, arcs
+}
+
+func (g *IGP) pass(root int, held, load []float64) {
 	t := g.Toward(root)
 	var buffer [8]Hop
 	for _, at := range slices.Backward(t.Order[1:]) {
@@ -46,5 +59,24 @@ func (g *IGP) Forward(root int, held, load []float64) {
 			held[h.To] += share
 		}
 	}
-	clear(held)
+}
+
+// Weigh fills t.Dist, and nothing else, with the mean weight of a bit/s that the IGP carries from each router to root.
+func (g *IGP) Weigh(t *Tree, root int, weight []float64) *Tree {
+	for i := range t.Dist {
+		t.Dist[i] = Infinity
+	}
+	t.Dist[root] = 0
+	var buffer [8]Hop
+	fixed := g.Toward(root)
+	for _, at := range fixed.Order[1:] {
+		hops, sum := g.NextHops(buffer[:0], fixed, at), 0.0
+		for _, h := range hops {
+			sum += weight[h.Arc] + t.Dist[h.To]
+		}
+		if sum < Infinity {
+			t.Dist[at] = sum / float64(len(hops))
+		}
+	}
+	return t
 }

@@ -2,6 +2,7 @@
 package verify
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -17,6 +18,8 @@ type Plan struct {
 	// Ways has an entry for each flow, and Paths lists the paths that those point to.
 	Ways  []indexed.Way
 	Paths []*indexed.Path
+	// Sets is nil unless the plan gives prefixes sets of exits. It has the ports of those that it steers.
+	Sets map[int32][]int32
 	// Placements is how many the plan lists.
 	Placements                                      int
 	Offered, Placed, Cost, LowerBound, PlacedAtMost int64
@@ -39,12 +42,15 @@ type verifier struct {
 func Check(m *plainbgp.Model, plan *Plan) error {
 	v := verifier{Model: m, plan: plan, fromRouter: make([]*indexed.Path, len(m.Routers)), fromSource: make([]int32, m.Sources())}
 	for k := range m.Prefixes {
-		if err := v.checkPrefix(&m.Prefixes[k]); err != nil {
+		if err := v.checkPrefix(&m.Prefixes[k], plan.Sets[int32(k)]); err != nil {
 			return fmt.Errorf("%s: %w", m.Prefixes[k].Prefix, err)
 		}
 	}
-	if !plan.Unsteered && v.steered != plan.Placements {
+	if !plan.Unsteered && plan.Sets == nil && v.steered != plan.Placements {
 		return errors.New("a prefix is listed twice")
+	}
+	if m.MaxSteered > 0 && len(plan.Sets) > m.MaxSteered {
+		return fmt.Errorf("it steers %d prefixes: want at most %d", len(plan.Sets), m.MaxSteered)
 	}
 	if err := v.checkPaths(); err != nil {
 		return err
@@ -53,7 +59,7 @@ func Check(m *plainbgp.Model, plan *Plan) error {
 }
 
 func (v *verifier) checkTotals() error {
-	plan, placed := v.plan, v.NewLoad().Placed(v.plan.Ways, v.IGPPaths || v.plan.Unsteered)
+	plan, placed := v.plan, v.NewLoad().Placed(v.plan.Ways)
 	if placed.Cost.Overflow {
 		return indexed.ErrCostOverflow
 	}
@@ -63,13 +69,17 @@ func (v *verifier) checkTotals() error {
 	if plan.NoCapacities {
 		return nil
 	}
-	if plan.LowerBound > plan.Cost && !slices.ContainsFunc(plan.Ways, func(w indexed.Way) bool { return w.Path == nil }) {
+	if plan.LowerBound > plan.Cost && !slices.ContainsFunc(plan.Ways, func(w indexed.Way) bool { return !w.Placed() }) {
 		return fmt.Errorf("the lower bound %d is above the cost %d", plan.LowerBound, plan.Cost)
 	}
 	if plan.PlacedAtMost != 0 && plan.PlacedAtMost < plan.Placed {
 		return fmt.Errorf("it places %d bit/s, but says that no plan places more than %d", plan.Placed, plan.PlacedAtMost)
 	}
-	limits := v.Limits(v.UnsteeredLoad())
+	taken := make([]int64, v.Resources())
+	if plan.Sets == nil {
+		taken = v.UnsteeredLoad()
+	}
+	limits := v.Limits(taken)
 	for resource, load := range placed.Finish() {
 		if load > max(limits[resource], 0) {
 			return fmt.Errorf("%s carries %d bit/s: want at most %d", v.Describe(resource), load, max(limits[resource], 0))
@@ -78,20 +88,35 @@ func (v *verifier) checkTotals() error {
 	return nil
 }
 
-func (v *verifier) checkPrefix(prefix *indexed.Prefix) error {
+func (v *verifier) checkPrefix(prefix *indexed.Prefix, set []int32) error {
+	if err := v.checkSet(prefix, set); err != nil {
+		return err
+	}
 	ways, exit := v.plan.Ways[prefix.First:prefix.First+len(prefix.Flows)], int32(none)
 	for i, way := range ways {
 		f := &prefix.Flows[i]
-		if v.offered += f.Rate; way.Path == nil {
+		if v.offered += f.Rate; way.Placed() {
+			v.placed += f.Rate
+		}
+		if way.Path == nil && set != nil && len(v.Parts(prefix.First+i)) > 0 {
+			return errors.New("it is steered, and a flow that plain BGP carries has no way")
+		} else if way.Path == nil {
 			continue
 		}
-		v.placed += f.Rate
-		if exit != none && exit != way.Exit && !v.plan.Unsteered {
+		if exit != none && exit != way.Exit && !v.plan.Unsteered && v.plan.Sets == nil {
 			return errors.New("it has two exits")
 		}
 		exit = way.Exit
 		err := v.checkFlow(prefix, f, way)
-		if err == nil && !v.plan.Unsteered {
+		switch {
+		case err != nil || v.plan.Unsteered:
+		case set != nil:
+			err = cmp.Or(v.checkMember(set, way), v.checkSteering(prefix, f, way, v.Entrance[prefix.First+i]))
+		case v.plan.Sets != nil:
+			err = v.checkUnsteered(prefix.First+i, way)
+		case way.Excess:
+			err = errors.New("it is unplaced, and has a way")
+		default:
 			err = v.checkSteering(prefix, f, way, v.Entrance[prefix.First+i])
 		}
 		if err != nil {
@@ -136,9 +161,9 @@ func (v *verifier) checkSteering(prefix *indexed.Prefix, f *indexed.Flow, way in
 		return fmt.Errorf("it must not be steered: %s", prefix.Unsteered)
 	case prefix.ExitAt(way.Exit).Ineligible:
 		return errors.New("its exit is not eligible")
-	case v.Ports[way.Entrance].Drained || v.Ports[way.Exit].Drained:
+	case v.Ports[way.Entrance].Drained && v.plan.Sets == nil || v.Ports[way.Exit].Drained:
 		return errors.New("its entrance or exit is drained")
-	case ignores && f.Ingress == unsteered && way.Entrance != unsteered:
+	case ignores && (f.Ingress == unsteered || v.plan.Sets != nil) && way.Entrance != unsteered:
 		return errors.New("it ignores MED, and enters elsewhere")
 	case !ignores && *recommended != 0 && *recommended != way.Entrance+1:
 		return errors.New("the neighbor has two recommended entrances")
@@ -151,15 +176,14 @@ func (v *verifier) checkSteering(prefix *indexed.Prefix, f *indexed.Flow, way in
 	return nil
 }
 
-// checkPaths checks each distinct path once.
+// checkPaths checks each path, and how many distinct ones steer traffic between two routers.
 func (v *verifier) checkPaths() error {
 	between := map[[2]int][][]int32{}
 	for _, path := range v.plan.Paths {
 		ends := [2]int{path.Head, path.Tail}
-		if slices.ContainsFunc(between[ends], func(arcs []int32) bool { return slices.Equal(arcs, path.Arcs) }) {
-			continue
+		if !path.Unsteered && !slices.ContainsFunc(between[ends], func(arcs []int32) bool { return slices.Equal(arcs, path.Arcs) }) {
+			between[ends] = append(between[ends], path.Arcs)
 		}
-		between[ends] = append(between[ends], path.Arcs)
 		err := v.checkPath(path)
 		if v.MaxPaths > 0 && len(between[ends]) > v.MaxPaths {
 			err = fmt.Errorf("there are more than %d", v.MaxPaths)
@@ -175,12 +199,12 @@ func (v *verifier) checkPath(path *indexed.Path) error {
 	var cost int64
 	for _, i := range path.Arcs {
 		arc := &v.Arcs[i]
-		if arc.Down || arc.Drained && !v.plan.Unsteered {
+		if arc.Down || arc.Drained && !path.Unsteered && (v.plan.Sets == nil || !v.IGPPaths) {
 			return fmt.Errorf("link %q is down or drained", arc.Link)
 		}
 		cost += arc.Cost
 	}
-	if (v.IGPPaths || v.plan.Unsteered) && float64(cost) != v.IGP.Toward(path.Tail).Dist[path.Head] {
+	if (v.IGPPaths || path.Unsteered) && float64(cost) != v.IGP.Toward(path.Tail).Dist[path.Head] {
 		return errors.New("one is not a shortest path")
 	}
 	return nil

@@ -1,0 +1,155 @@
+package optimizer
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/plainbgp"
+	"github.com/mppfd/mppfd/optimizer/internal/selective"
+)
+
+type selectiveWriter struct {
+	*planWriter
+	*selective.Result
+	routes map[*indexed.Path]*route
+}
+
+// exportSelective returns a result as a Plan, heaviest prefix first. Two writers fill a half each.
+func exportSelective(b *plainbgp.Model, result *selective.Result) *Plan {
+	ends := [3]int{0, len(b.Prefixes) / 2, len(b.Prefixes)}
+	var halves [2]*selectiveWriter
+	var placements, unplaced [2]int
+	inHalves(2, func(h int) {
+		halves[h] = &selectiveWriter{newPlanWriter(b, Selective), result, map[*indexed.Path]*route{}}
+		placements[h], unplaced[h] = halves[h].reserve(ends[h], ends[h+1])
+	})
+	plan := halves[0].plan
+	plan.Prefixes, plan.Unplaced = make([]Placement, 0, placements[0]+placements[1]), make([]Unplaced, 0, unplaced[0]+unplaced[1])
+	second := halves[1].plan
+	second.Prefixes, second.Unplaced = plan.Prefixes[placements[0]:placements[0]], plan.Unplaced[unplaced[0]:unplaced[0]]
+	inHalves(2, func(h int) { halves[h].write(ends[h], ends[h+1]) })
+	plan.Prefixes, plan.Unplaced = plan.Prefixes[:placements[0]+len(second.Prefixes)], plan.Unplaced[:unplaced[0]+len(second.Unplaced)]
+	plan.Offered, plan.Placed, plan.Cost = plan.Offered+second.Offered, plan.Placed+second.Placed, plan.Cost+second.Cost
+	for _, move := range result.Moves {
+		plan.Moves = append(plan.Moves, Move{b.Prefixes[move.Prefix].Prefix, Cause(move.Cause)})
+	}
+	plan.Deferred, plan.TimedOut = result.Deferred, result.TimedOut
+	return plan
+}
+
+// reserve makes room for the flows of some prefixes, and counts the entries that the plan's lists will get.
+func (w *selectiveWriter) reserve(first, end int) (placements, unplaced int) {
+	flows, last := 0, make([]int, len(w.bgp.Ports)) // 1 + the last prefix that left there
+	for k := first; k < end; k++ {
+		given, steering, before := &w.bgp.Prefixes[k], w.Steered[int32(k)], placements
+		for i := range given.Flows {
+			parts := w.bgp.Parts(given.First + i)
+			if len(parts) == 0 || w.Full != nil && w.Full[given.First+i] != None {
+				unplaced++
+				continue
+			}
+			if steering != nil {
+				parts = []plainbgp.Part{{Exit: steering.Ways[i].Exit}}
+			}
+			for _, part := range parts {
+				if flows++; last[part.Exit] != k+1 {
+					last[part.Exit], placements = k+1, placements+1
+				}
+			}
+		}
+		if steering != nil && placements == before {
+			placements++
+		}
+	}
+	w.flows = make([]PlacedFlow, 0, flows)
+	return placements, unplaced
+}
+
+func (w *selectiveWriter) write(first, end int) {
+	steered, unsteered := new(true), new(false)
+	for k := first; k < end; k++ {
+		given := &w.bgp.Prefixes[k]
+		if s := w.Steered[int32(k)]; s != nil {
+			w.steered(given, s, Placement{Prefix: given.Prefix, Steered: steered})
+			continue
+		}
+		for i, f := range given.Flows {
+			if reason := w.whyFull(given, i); reason == "" {
+				w.unsteered(given, i)
+			} else {
+				f.IgnoresMED = true
+				w.unplaced(given, f, int(w.bgp.Entrance[given.First+i]), reason)
+			}
+		}
+		w.endLegs(Placement{Prefix: given.Prefix, Steered: unsteered})
+	}
+}
+
+// whyFull says why a flow that has a way is unplaced, or returns "".
+func (w *selectiveWriter) whyFull(given *indexed.Prefix, i int) string {
+	if w.Full == nil || w.Full[given.First+i] == None {
+		return ""
+	}
+	resource, reasons := int(w.Full[given.First+i]), [3]string{pathsFull, entrancesFull, exitsFull}
+	if _, drained := w.bgp.Capacity(resource); drained {
+		reasons = [3]string{pathDrained, entranceDrained, exitDrained}
+	}
+	if resource < len(w.bgp.Arcs) {
+		return reasons[0]
+	}
+	return reasons[1+resource%2]
+}
+
+func (w *selectiveWriter) steered(given *indexed.Prefix, s *selective.Steering, placement Placement) {
+	placement.Why = w.why(s.Why)
+	for _, port := range s.Members {
+		if edge, router := w.bgp.PortNames(int(port)); edge != "" {
+			placement.Exits = append(placement.Exits, edge)
+		} else {
+			placement.ExitRouters = append(placement.ExitRouters, router)
+		}
+	}
+	for i, way := range s.Ways {
+		if way.Path == nil {
+			w.unsteered(given, i)
+			continue
+		}
+		if w.routes[way.Path] == nil {
+			w.routes[way.Path] = w.route(way.Path.Head, way.Path.Arcs)
+		}
+		l := leg{given.Flows[i], w.routes[way.Path], way.Entrance, way.Exit, w.bgp.Entrance[given.First+i]}
+		if reason := w.whyFull(given, i); reason == "" {
+			w.legs = append(w.legs, l)
+		} else {
+			w.excess(given, l, reason, way.Path.Unsteered && !w.bgp.IGPPaths)
+		}
+	}
+	if len(w.legs) == 0 {
+		i := slices.IndexFunc(s.Ways, func(way indexed.Way) bool { return way.Path != nil })
+		w.endPrefix(placement, int(s.Ways[i].Exit))
+	}
+	w.endLegs(placement)
+}
+
+// excess adds a flow that goes as planned, although it does not fit.
+func (w *selectiveWriter) excess(given *indexed.Prefix, l leg, reason string, withoutLSP bool) {
+	way := &Way{Ingress: w.bgp.Ports[l.entrance].Edge, Path: l.route.routers, Links: l.route.links}
+	if way.Egress, way.EgressRouter = w.bgp.PortNames(int(l.exit)); l.unsteered != l.entrance {
+		way.BGPIngress = w.bgp.Ports[l.unsteered].Edge
+	}
+	if withoutLSP {
+		way.Path, way.Links = way.Path[:1:1], nil
+	}
+	w.unplaced(given, l.flow, int(l.entrance), reason)
+	w.plan.Unplaced[len(w.plan.Unplaced)-1].Way = way
+}
+
+func (w *selectiveWriter) why(found selective.Why) *Why {
+	why := &Why{Reason: Reason(found.Reason), Cost: int64(found.Cost), BGPCost: int64(found.PlainCost), BGPLoad: int64(math.Round(found.PlainLoad))}
+	if found.Resource != None {
+		why.Bottleneck = new(Bottleneck(w.bgp.Describe(int(found.Resource))))
+		why.Capacity, _ = w.bgp.Capacity(int(found.Resource))
+	}
+	return why
+}
