@@ -29,6 +29,9 @@ type settings struct {
 	// router is the router's name, or "" for a neighbor.
 	router    string
 	transport config.Transport
+	// sendsSets offers a router all steered routes of a prefix. GoBGP would add all routes of mppfd's own
+	// sessions, so it is set only if there are none.
+	sendsSets bool
 }
 
 // peer is a configured session. While it is up, source is set.
@@ -50,14 +53,15 @@ func peerSettings(cfg *config.Config) map[netip.Addr]settings {
 		}
 		all[s.addr] = s
 	}
-	for _, r := range cfg.Routers {
-		if r.Address.IsValid() {
-			add(settings{addr: r.Address, asn: cfg.ASN, holdTime: cfg.BGP.HoldTime, router: r.Name, transport: r.Transport})
-		}
-	}
 	for n, s := range cfg.Sessions() {
 		if s.Speaker == config.SpeakerMppfd {
 			add(settings{addr: s.Address, asn: n.ASN, holdTime: neighborHoldTime, transport: s.Transport})
+		}
+	}
+	sendsSets := len(all) == 0
+	for _, r := range cfg.Routers {
+		if r.Address.IsValid() {
+			add(settings{addr: r.Address, asn: cfg.ASN, holdTime: cfg.BGP.HoldTime, router: r.Name, transport: r.Transport, sendsSets: sendsSets})
 		}
 	}
 	return all
@@ -94,11 +98,15 @@ func (s settings) toAPI() *api.Peer {
 	} else if external {
 		p.EbgpMultihop = &api.EbgpMultihop{Enabled: true, MultihopTtl: math.MaxUint8} // we sit behind the border router
 	}
+	var sendMax uint32
+	if s.sendsSets {
+		sendMax = math.MaxUint8
+	}
 	for _, is4 := range []bool{true, false} {
 		if !external || is4 == s.addr.Is4() {
 			p.AfiSafis = append(p.AfiSafis, &api.AfiSafi{
 				Config:       &api.AfiSafiConfig{Family: family(is4), Enabled: true},
-				AddPaths:     &api.AddPaths{Config: &api.AddPathsConfig{Receive: !external}},
+				AddPaths:     &api.AddPaths{Config: &api.AddPathsConfig{Receive: !external, SendMax: sendMax}},
 				PrefixLimits: &api.PrefixLimit{Family: family(is4), MaxPrefixes: s.transport.MaxPrefixes},
 			})
 		}

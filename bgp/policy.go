@@ -2,6 +2,7 @@ package bgp
 
 import (
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 
@@ -123,6 +124,7 @@ func (p *policy) fromRouters() {
 func (p *policy) toRouters() {
 	out := &p.exports
 	add(out, p.routers, &api.Conditions{CommunitySet: p.community(noAdvertise)}, reject())
+	p.setPreference()
 	hops := p.nextHops()
 	for _, r := range p.cfg.Routers {
 		others := slices.DeleteFunc(slices.Clone(p.routers), func(addr netip.Addr) bool { return addr == r.Address })
@@ -143,6 +145,23 @@ func (p *policy) toRouters() {
 		}
 	}
 	add(out, p.routers, &api.Conditions{}, accept(&api.Actions{}))
+}
+
+// setPreference carries out the tags that change a steered route's LOCAL_PREF. The route in GoBGP's table keeps its own:
+// a lowered one would lose to the routers' routes there, and be withdrawn at once.
+func (p *policy) setPreference() {
+	set := func(to []netip.Addr, t tag.Tag, value uint32) {
+		add(&p.exports, to, &api.Conditions{RouteType: api.Conditions_ROUTE_TYPE_LOCAL, LargeCommunitySet: p.tagged(api.MatchSet_ANY, t)},
+			&api.Actions{LocalPref: &api.LocalPrefAction{Value: value}})
+	}
+	for _, r := range p.cfg.Routers {
+		if pref := p.cfg.BGP.LocalPref; r.Address.IsValid() && len(p.neighbors) == 0 {
+			set([]netip.Addr{r.Address}, p.tags.Prefer(r.Number()), min(pref, math.MaxUint32-1)+1)
+			set([]netip.Addr{r.Address}, p.tags.Yield(r.Number()), max(pref, 2)-1)
+			set([]netip.Addr{r.Address}, p.tags.Leaving(r.Number()), shutdownPref)
+		}
+	}
+	set(p.routers, p.tags.Leaving(0), shutdownPref)
 }
 
 // nextHops lists, for each router, the addresses that its exits lead to.

@@ -35,6 +35,8 @@ type Listener interface {
 // SessionState is what a session can carry. Both families are false while it is down.
 type SessionState struct {
 	IPv4, IPv6 bool
+	// Sets4 and Sets6 say that it takes several steered routes for a prefix.
+	Sets4, Sets6 bool
 	// Fault says why a session that is open cannot be used.
 	Fault string
 }
@@ -88,6 +90,8 @@ func (s *Speaker) start(ctx context.Context, cfg *config.Config) (err error) {
 	if err := s.server.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{
 		Asn: cfg.ASN, RouterId: cfg.BGP.RouterID.String(),
 		ListenPort: int32(cfg.BGP.Listen.Port()), ListenAddresses: listenAddresses(&cfg.BGP),
+		// Plans must know which of equal routes the routers are sent, so it is not the oldest.
+		RouteSelectionOptions: &api.RouteSelectionOptionsConfig{ExternalCompareRouterId: true},
 	}}); err != nil {
 		return fmt.Errorf("bgp.listen: %w", err)
 	}

@@ -26,6 +26,12 @@ type Route struct {
 	Tags []tag.Tag
 }
 
+// Path names one of a prefix's steered routes. A router without ADD-PATH gets only one of them.
+type Path struct {
+	Prefix netip.Prefix
+	ID     uint32
+}
+
 func (r *Route) equal(other *Route) bool {
 	return r == other || r != nil && other != nil && r.Real.Transitive == other.Real.Transitive &&
 		r.NextHop == other.NextHop && r.LocalPref == other.LocalPref && slices.Equal(r.Tags, other.Tags)
@@ -38,9 +44,9 @@ const announceBatch, withdrawBatch = 128, 8192
 // announcer holds the difference between the wanted routes and those that GoBGP has.
 type announcer struct {
 	mu     sync.Mutex
-	wanted map[netip.Prefix]*Route
-	// urgent holds prefixes whose announced route must go; later, those that are new or changed.
-	urgent, later map[netip.Prefix]struct{}
+	wanted map[Path]*Route
+	// urgent holds paths whose announced route must go; later, those that are new or changed.
+	urgent, later map[Path]struct{}
 	// flushed is closed when nothing is left to send, and is nil if no one waits for that.
 	flushed chan struct{}
 	wake    chan struct{}
@@ -48,7 +54,7 @@ type announcer struct {
 
 func newAnnouncer() announcer {
 	return announcer{
-		wanted: map[netip.Prefix]*Route{}, urgent: map[netip.Prefix]struct{}{}, later: map[netip.Prefix]struct{}{},
+		wanted: map[Path]*Route{}, urgent: map[Path]struct{}{}, later: map[Path]struct{}{},
 		wake: make(chan struct{}, 1),
 	}
 }
@@ -63,22 +69,31 @@ func (a *announcer) signal() {
 // Steer takes the whole wanted set of steered routes and returns at once. The difference is sent in
 // the background, withdrawals first. The map is not kept, but the routes must not change.
 func (s *Speaker) Steer(routes map[netip.Prefix]*Route) {
+	paths := make(map[Path]*Route, len(routes))
+	for prefix, route := range routes {
+		paths[Path{Prefix: prefix}] = route
+	}
+	s.SteerPaths(paths)
+}
+
+// SteerPaths is Steer with several routes for a prefix.
+func (s *Speaker) SteerPaths(routes map[Path]*Route) {
 	a := &s.announcer
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for prefix, old := range a.wanted {
+	for path, old := range a.wanted {
 		// A route whose exit changed may be pointing at a dead one.
-		if route := routes[prefix]; route == nil || route.NextHop != old.NextHop {
-			a.urgent[prefix] = struct{}{}
-			delete(a.later, prefix)
-			delete(a.wanted, prefix)
+		if route := routes[path]; route == nil || route.NextHop != old.NextHop {
+			a.urgent[path] = struct{}{}
+			delete(a.later, path)
+			delete(a.wanted, path)
 		}
 	}
-	for prefix, route := range routes {
-		if !route.equal(a.wanted[prefix]) {
-			a.wanted[prefix] = route
-			if _, urgent := a.urgent[prefix]; !urgent {
-				a.later[prefix] = struct{}{}
+	for path, route := range routes {
+		if !route.equal(a.wanted[path]) {
+			a.wanted[path] = route
+			if _, urgent := a.urgent[path]; !urgent {
+				a.later[path] = struct{}{}
 			}
 		}
 	}
@@ -103,22 +118,22 @@ func (s *Speaker) Flush(ctx context.Context) error {
 	}
 }
 
-// change is a route to announce or, if route is nil, a prefix to withdraw.
+// change is a route to announce or, if route is nil, a path to withdraw.
 type change struct {
-	prefix netip.Prefix
-	route  *Route
+	Path
+	route *Route
 }
 
 func (a *announcer) next() (batch []change) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	take := func(queue map[netip.Prefix]struct{}, most int, withdrawalsOnly bool) {
-		for prefix := range queue {
-			if route := a.wanted[prefix]; len(batch) >= most {
+	take := func(queue map[Path]struct{}, most int, withdrawalsOnly bool) {
+		for path := range queue {
+			if route := a.wanted[path]; len(batch) >= most {
 				return
 			} else if route == nil || !withdrawalsOnly {
-				batch = append(batch, change{prefix, route})
-				delete(queue, prefix)
+				batch = append(batch, change{path, route})
+				delete(queue, path)
 			}
 		}
 	}
@@ -150,9 +165,9 @@ func (s *Speaker) announce(ctx context.Context) {
 func (s *Speaker) sendEach(batch []change) {
 	for _, c := range batch {
 		if err := s.send(c); err != nil {
-			log := s.log.WithField("prefix", c.prefix.String())
+			log := s.log.WithField("prefix", c.Prefix.String())
 			log.WithError(err).Error("cannot announce a steered route")
-			if err := s.send(change{prefix: c.prefix}); err != nil {
+			if err := s.send(change{Path: c.Path}); err != nil {
 				log.WithError(err).Error("cannot withdraw a steered route")
 			}
 		}
@@ -178,14 +193,14 @@ func (s *Speaker) send(batch ...change) error {
 }
 
 func (s *Speaker) pathOf(c change) (*api.Path, error) {
-	addr, bits := c.prefix.Addr(), uint8(c.prefix.Bits())
+	addr, bits := c.Prefix.Addr(), uint8(c.Prefix.Bits())
 	var nlri packet.AddrPrefixInterface
 	if addr.Is4() {
 		nlri = packet.NewIPAddrPrefix(bits, addr.String())
 	} else {
 		nlri = packet.NewIPv6AddrPrefix(bits, addr.String())
 	}
-	path := &api.Path{Family: family(addr.Is4()), IsWithdraw: c.route == nil}
+	path := &api.Path{Family: family(addr.Is4()), Identifier: c.ID, IsWithdraw: c.route == nil}
 	var err error
 	if path.NlriBinary, err = nlri.Serialize(); err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package bgp
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
 	"net/netip"
 	"slices"
@@ -61,7 +62,7 @@ func (s *Speaker) up(p *peer, details *api.Peer) {
 		s.listener.SessionChanged(p.addr, SessionState{Fault: "it asks for a hold time of 0: give it one of 3 s or more"})
 		return
 	}
-	offered, allPaths := capabilities(details)
+	offered, allPaths, takesPaths := capabilities(details)
 	p.awaited = map[api.Family_Afi]bool{}
 	for _, ours := range details.GetAfiSafis() {
 		if afi := ours.GetConfig().GetFamily().GetAfi(); offered[afi] {
@@ -69,7 +70,11 @@ func (s *Speaker) up(p *peer, details *api.Peer) {
 		}
 	}
 	state := SessionState{IPv4: p.awaited[api.Family_AFI_IP], IPv6: p.awaited[api.Family_AFI_IP6]}
+	state.Sets4, state.Sets6 = p.sendsSets && takesPaths[api.Family_AFI_IP], p.sendsSets && takesPaths[api.Family_AFI_IP6]
 	p.source = &rib.Source{Kind: rib.FromNeighbor, Peer: p.addr}
+	if id, err := netip.ParseAddr(details.GetState().GetRouterId()); err == nil && id.Is4() {
+		p.source.ID = binary.BigEndian.Uint32(id.AsSlice())
+	}
 	if p.router != "" {
 		p.source = &rib.Source{
 			Kind: rib.FromRouter, Router: p.router,
@@ -80,10 +85,10 @@ func (s *Speaker) up(p *peer, details *api.Peer) {
 	s.listener.SessionChanged(p.addr, state)
 }
 
-// capabilities gives the unicast families that the other end speaks, and those in which it sends
-// all its paths (RFC 7911).
-func capabilities(details *api.Peer) (offered, allPaths map[api.Family_Afi]bool) {
-	offered, allPaths = map[api.Family_Afi]bool{}, map[api.Family_Afi]bool{}
+// capabilities gives the unicast families that the other end speaks, those in which it sends
+// all its paths, and those in which it takes several (RFC 7911).
+func capabilities(details *api.Peer) (offered, allPaths, takesPaths map[api.Family_Afi]bool) {
+	offered, allPaths, takesPaths = map[api.Family_Afi]bool{}, map[api.Family_Afi]bool{}, map[api.Family_Afi]bool{}
 	for _, wrapped := range details.GetState().GetRemoteCap() {
 		capability, _ := wrapped.UnmarshalNew() // one that cannot be read is not offered
 		switch c := capability.(type) {
@@ -93,13 +98,15 @@ func capabilities(details *api.Peer) (offered, allPaths map[api.Family_Afi]bool)
 			}
 		case *api.AddPathCapability:
 			for _, t := range c.GetTuples() {
-				if t.GetFamily().GetSafi() == api.Family_SAFI_UNICAST && t.GetMode()&api.AddPathCapabilityTuple_SEND != 0 {
-					allPaths[t.GetFamily().GetAfi()] = true
+				if t.GetFamily().GetSafi() == api.Family_SAFI_UNICAST {
+					afi := t.GetFamily().GetAfi()
+					allPaths[afi] = allPaths[afi] || t.GetMode()&api.AddPathCapabilityTuple_SEND != 0
+					takesPaths[afi] = takesPaths[afi] || t.GetMode()&api.AddPathCapabilityTuple_RECEIVE != 0
 				}
 			}
 		}
 	}
-	return offered, allPaths
+	return offered, allPaths, takesPaths
 }
 
 // down drops the session's routes, since this watcher reports no withdrawals for them.

@@ -74,7 +74,7 @@ f.yaml:2: routers[0] (ams): loopback is missing
 f.yaml:2: routers[0] (ams): loopback6 is missing: it is the next hop of this router's IPv6 exits
 f.yaml:5: neighbors[0] (north): role is missing
 f.yaml:6: neighbors[1] (acme): prefixes: want all that this customer may announce, since mppfd holds its session
-f.yaml:7: optimizer.algorithm "ics": ignores capacity: want refined, mppf, btf or mppf-ni for the daemon
+f.yaml:7: optimizer.algorithm "ics": ignores capacity: want selective, refined, mppf, btf or mppf-ni for the daemon
 `)
 }
 

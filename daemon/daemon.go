@@ -68,7 +68,7 @@ type daemon struct {
 	lastReload status.Reload
 }
 
-// Run is the daemon. When ctx ends it withdraws every steered route, closes its sessions and returns nil.
+// Run is the daemon. When ctx ends it hands every prefix back to plain BGP, closes its sessions and returns nil.
 func Run(ctx context.Context, options Options) error {
 	d := &daemon{Options: options, started: time.Now(), alerts: task.NewAlerts(options.Log), triggers: planner.NewTriggers()}
 	cfg, err := d.load()
@@ -102,22 +102,42 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 
+	// The planner stops first. The rest must go on guarding while the prefixes are handed back.
+	rest, stopRest := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopRest()
 	tasks, ctx := errgroup.WithContext(ctx)
 	if listener != nil {
-		tasks.Go(func() error { return web.Serve(ctx, listener, d) })
+		tasks.Go(func() error { return web.Serve(rest, listener, d) })
 	}
 	for _, run := range []func(context.Context){
 		func(ctx context.Context) { d.guard.Run(ctx, d.routes, d.speaker) },
 		func(ctx context.Context) { systemd.Watchdog(ctx, d.Healthy) },
 		func(ctx context.Context) { d.estimates.Follow(ctx, d.routes.Config) },
 		func(ctx context.Context) { d.pingSpeaker(ctx, speakerDeadline) },
-		d.routes.Run, d.routes.Sweep, loop.Run, d.standby.Run, d.runStation, d.traffic.Run, d.reloadOnRequest,
+		func(ctx context.Context) { d.history.Advise(ctx, d.enforcer.Current) },
+		d.routes.Run, d.routes.Sweep, d.standby.Run, d.runStation, d.traffic.Run,
 	} {
-		tasks.Go(func() error { run(ctx); return nil })
+		tasks.Go(func() error { run(rest); return nil })
 	}
+	tasks.Go(func() error { d.reloadOnRequest(ctx); return nil })
+	tasks.Go(func() error {
+		defer stopRest()
+		loop.Run(ctx)
+		d.release(rest)
+		return nil
+	})
 	d.Log.WithFields(logrus.Fields{"mode": cfg.Mode, "listen": cfg.BGP.Listen.String()}).Info("started")
 	systemd.Ready("waiting for routes")
 	return tasks.Wait()
+}
+
+// release makes before a stop breaks.
+func (d *daemon) release(ctx context.Context) {
+	const patience = 20 * time.Second // for the most prefixes that are steered by default
+	systemd.Stopping()
+	ctx, cancel := context.WithTimeout(ctx, d.routes.Config().Steering.HandBack+patience)
+	defer cancel()
+	d.guard.Release(ctx)
 }
 
 // newPlanner makes the planner's loop with all that only it drives.
@@ -130,7 +150,7 @@ func (d *daemon) newPlanner(cfg *config.Config) *planner.Planner {
 	d.standby = &standby.Standby{Routes: d.routes, Enforcer: d.enforcer, Planner: d.triggers, Alerts: d.alerts}
 	if primary := (status.Client{Address: cfg.Standby.Primary}); primary.Address.IsValid() {
 		d.standby.Ask = func(ctx context.Context, etag string) (*standby.Mirror, string, error) {
-			return status.GetChanged[standby.Mirror](ctx, primary, "/api/v1/mirror", etag)
+			return status.GetChanged[standby.Mirror](ctx, primary, fmt.Sprint("/api/v1/mirror?version=", standby.Version), etag)
 		}
 	}
 	return &planner.Planner{
@@ -142,7 +162,7 @@ func (d *daemon) mode() config.Mode { return d.routes.Snapshot().Mode }
 
 func (d *daemon) planChanged(last, next *planning.Planned, cause string) {
 	d.history.Record(d.Log, last, next, cause)
-	systemd.Status(fmt.Sprintf("%s: %d prefixes planned", d.mode(), len(next.Plan.Prefixes)))
+	systemd.Status(fmt.Sprintf("%s: %d prefixes planned", d.mode(), next.Plan.SteeredPrefixes()))
 }
 
 // Recommended is part of live.Steering.
@@ -199,7 +219,6 @@ func (d *daemon) load() (_ *config.Config, err error) {
 // stop withdraws before it closes, so that mppfd's plain routes, if any, bridge the gap.
 func (d *daemon) stop() {
 	const patience, drain = 5 * time.Second, 100 * time.Millisecond
-	systemd.Stopping()
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	d.speaker.Steer(nil)

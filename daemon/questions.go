@@ -20,9 +20,7 @@ func (d *daemon) Explain(query netip.Prefix) *explain.Explanation {
 		if v.Mode == config.Observe {
 			live.Withheld = "the mode is observe"
 		}
-		if r := d.guard.Announced(prefix); r != nil {
-			live.Announced = &explain.Announced{Real: r.Real, NextHop: r.NextHop, LocalPref: r.LocalPref, Tags: r.Tags}
-		}
+		live.Announced = d.guard.Announced(prefix)
 		return live
 	}
 	return facts.Explain(query)
@@ -35,7 +33,10 @@ func (d *daemon) Running(latest *analysis.Analysis) (*whatif.Running, error) {
 		return nil, err
 	}
 	c := d.routes.Sessions()
-	r := &whatif.Running{Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack, Monitored: c.Monitored}
+	r := &whatif.Running{
+		Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack,
+		Monitored: c.Monitored, Reflectors: c.Reflectors, NoSets4: c.NoSets4, NoSets6: c.NoSets6,
+	}
 	if d.traffic.Measurement() != nil {
 		r.Measured = &whatif.Measured{IgnoreMED: d.traffic.IgnoringMED(c.Config())}
 		r.Measured.Flows, _ = d.traffic.Flows(c.Config())

@@ -31,8 +31,8 @@ func (d *daemon) Network() *analysis.Network {
 func (d *daemon) Changes() []status.Change { return d.history.Changes() }
 
 // Mirror is part of web.Daemon.
-func (d *daemon) Mirror() (*standby.Mirror, string) {
-	return standby.NewMirror(d.mode(), d.enforcer.Current())
+func (d *daemon) Mirror(version int, known string) (*standby.Mirror, string) {
+	return standby.NewMirror(d.mode(), d.enforcer.Current(), version, known)
 }
 
 // Status is part of web.Daemon.
@@ -52,8 +52,8 @@ func (d *daemon) Status() *status.Status {
 	s.Reload = d.lastReload
 	d.mu.Unlock()
 	d.reportFeeds(s)
-	var cutTags int
-	s.Steered, cutTags = d.guard.Counts()
+	counts := d.guard.Counts()
+	s.Steered, s.SteeredPrefixes, s.Notes, s.OneExit = counts.Routes, counts.Prefixes, d.history.Notes(), oneExit(c.Snapshot)
 
 	warn := func(format string, args ...any) { s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...)) }
 	if err := d.Healthy(); err != nil {
@@ -67,14 +67,24 @@ func (d *daemon) Status() *status.Status {
 		s.Plan.Enforced = latest.Enforced && (c.Steers(true) || c.Steers(false))
 		s.Warnings = append(s.Warnings, slices.Concat(blocked(c.Snapshot, latest.Plan), c.Faults(), latest.Warnings(s.Plan.Enforced))...)
 	}
-	if cutTags > 0 {
-		warn("%d entrances and LSP colours of light flows are left out of the steered routes: see steering.max_tags", cutTags)
+	if counts.CutTags > 0 {
+		warn("%d entrances and LSP colours of light flows are left out of the steered routes: see steering.max_tags", counts.CutTags)
 	}
 	if s.Reload.Error != "" {
 		warn("the last reload failed: %s", s.Reload.Error)
 	}
 	s.Warnings = append(s.Warnings, d.alerts.List()...)
 	return s
+}
+
+func oneExit(v *learnt.Snapshot) map[string]string {
+	reasons := map[string]string{}
+	for family, is4 := range map[string]bool{"ipv4": true, "ipv6": false} {
+		if reason := v.OneExit(is4); reason != "" && v.Config().Optimizer.Algorithm == string(optimizer.Selective) {
+			reasons[family] = reason
+		}
+	}
+	return reasons
 }
 
 // blocked says why a family that the plan has is not steered.

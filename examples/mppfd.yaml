@@ -79,4 +79,6 @@ routes: {file: routes.csv} # for planning offline; the daemon learns its routes 
 traffic: {file: traffic.csv}
 
 optimizer:
+  algorithm: selective # leave a prefix to plain BGP unless steering it ends an overload or saves backbone
   max_utilization: 0.9
+  paths: lsp # to show the LSP formats; begin with igp, which needs no MPLS

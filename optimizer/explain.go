@@ -31,6 +31,8 @@ type Alternative struct {
 	Reason string `json:"reason,omitempty"`
 	// Full lists what keeps flows from their cheapest way to the exit.
 	Full []Bottleneck `json:"full,omitempty"`
+	// Routers lists those to which a member of a set is the nearest, with or without traffic.
+	Routers []string `json:"routers,omitempty"`
 }
 
 // NewExplainer takes about as long as Verify. Each answer then takes microseconds. Neither the

@@ -254,8 +254,12 @@ func (r *matcher) claim(k int, neighbor, router string, rate int64, entrance int
 }
 
 func (r *matcher) fit(k, i int, entrance int32, plain bool) int {
-	if r.plan.Algorithm == Selective && entrance != None && len(r.Parts(r.Prefixes[k].First+i)) == 0 {
-		return 1 // it gives no way to a flow that plain BGP gives none
+	// Selective gives a way to just the flows to which plain BGP gives one.
+	if r.plan.Algorithm == Selective && len(r.Parts(r.Prefixes[k].First+i)) == 0 {
+		if entrance == None {
+			return 7
+		}
+		return 1
 	}
 	f, unsteered := &r.Prefixes[k].Flows[i], r.Entrance[r.Prefixes[k].First+i]
 	switch given := f.IgnoresMED || r.plan.Algorithm == MPPFNI || plain || r.plan.Algorithm == BGP; {

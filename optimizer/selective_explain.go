@@ -27,6 +27,7 @@ func (e *setExplainer) explain(k int, given *Problem) []Alternative {
 		e.addOwnPart(a, prefix, x.Port)
 		switch a.Chosen = slices.Contains(e.sets[int32(k)], x.Port) || a.Chosen; {
 		case a.Chosen:
+			a.Routers = e.nearestTo(x.Port, e.sets[int32(k)])
 		case e.Ports[x.Port].Down:
 			a.Reason = "it is down"
 		case x.Ineligible || prefix.Unsteered != "" || e.Ports[x.Port].Drained:
@@ -36,6 +37,16 @@ func (e *setExplainer) explain(k int, given *Problem) []Alternative {
 		}
 	}
 	return alternatives
+}
+
+func (e *setExplainer) nearestTo(member int32, set []int32) (routers []string) {
+	distance := func(port int32, from int) float64 { return e.IGP.Toward(e.Ports[port].Router).Dist[from] }
+	for r := 0; set != nil && r < len(e.Routers); r++ {
+		if d := distance(member, r); d < infinity && !slices.ContainsFunc(set, func(other int32) bool { return distance(other, r) < d }) {
+			routers = append(routers, e.Routers[r].Name)
+		}
+	}
+	return routers
 }
 
 // addOwnPart counts the placed traffic that leaves by a port.

@@ -84,6 +84,19 @@ func TestAnOverloadDropsOneMemberAndKeepsTheRest(t *testing.T) {
 	}
 }
 
+func TestAMemberThatReturnsIsTakenBack(t *testing.T) {
+	l := newLine()
+	l.add("a", 700)
+	all := l.add("abcd", 400, 0, 1).Exits
+	plan := l.want(t, nil, "1 bcd overload")
+	l.Prefixes[1].Exits = []optimizer.Exit{all[0], all[1], all[3]}
+	if plan = l.want(t, plan, "1 bd overload"); len(plan.Moves) != 1 || plan.Moves[0].Cause != optimizer.CauseLost {
+		t.Errorf("it moves %v", plan.Moves)
+	}
+	l.Prefixes[1].Exits = all
+	l.want(t, plan, "1 bcd overload")
+}
+
 func TestOneHeavyPrefixMovesInPlaceOfManyLightOnes(t *testing.T) {
 	l := newLine()
 	l.add("ab", 400)

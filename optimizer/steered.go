@@ -43,6 +43,16 @@ func (p *Plan) Steered() iter.Seq[*Placement] {
 	}
 }
 
+// SteeredPrefixes counts the prefixes that the plan steers.
+func (p *Plan) SteeredPrefixes() (n int) {
+	for i := range p.Prefixes {
+		if p.Steers(&p.Prefixes[i]) && (i == 0 || p.Prefixes[i-1].Prefix != p.Prefixes[i].Prefix) {
+			n++
+		}
+	}
+	return n
+}
+
 // Flow returns an unplaced flow as it goes, which is known only if it has a Way.
 func (u *Unplaced) Flow() PlacedFlow {
 	f := PlacedFlow{Neighbor: u.Neighbor, Router: u.Router, Rate: u.Rate, Path: []string{}}
@@ -50,6 +60,14 @@ func (u *Unplaced) Flow() PlacedFlow {
 		f.Ingress, f.BGPIngress, f.Assumed, f.Path, f.Links = w.Ingress, w.BGPIngress, u.AssumedIngress != "", w.Path, w.Links
 	}
 	return f
+}
+
+// Rate returns the traffic of a placement's flows.
+func (p *Placement) Rate() (sum int64) {
+	for i := range p.Flows {
+		sum += p.Flows[i].Rate
+	}
+	return sum
 }
 
 // Members returns the edges to which a placement's prefix is steered or, for one of the AS's own, the routers.

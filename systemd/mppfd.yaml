@@ -49,12 +49,14 @@ routers:
 #  file: /var/lib/mppfd/traffic.csv
 
 optimizer:
+  # Leave a prefix to plain BGP unless steering it ends an overload or saves backbone.
+  algorithm: selective
   # The share of each capacity that a plan may fill.
   max_utilization: 0.9
-  # lsp: any path, by MPLS. igp: shortest paths only, for a network without traffic engineering.
-  paths: lsp
+  # igp: shortest paths only, for a network without traffic engineering. lsp: any path, by MPLS.
+  paths: igp
 
-# In steer mode the LSPs are written here. Formats are json, junos, iosxr, frr and linux.
+# With paths: lsp, the LSPs are written here. Formats are json, junos, iosxr, frr and linux.
 lsp:
   directory: /var/lib/mppfd/lsp
   formats: [json]

@@ -11,9 +11,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/planning/whatif"
+	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/traffic"
 	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/internal/view/terminal"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 type checker struct {
@@ -29,7 +33,8 @@ func checkCommand() *cobra.Command {
 		Use:   "check",
 		Short: "Validate the configuration and its files",
 		Long: `Validate the configuration and the routes and traffic files that it names, and list every fault.
-A configuration with bgp.router_id is also checked for all that the daemon needs.
+A configuration with bgp.router_id is also checked for all that the daemon needs. Given routes and
+traffic, it plans, and says where another setting would do better.
 
 With --against-running it also plans with the running daemon's routes, starting from its plan, and
 shows what a reload would move. It asks at the configuration's http address, or at --http.`,
@@ -60,14 +65,16 @@ type verdict struct {
 	Version int    `json:"version"`
 	Config  string `json:"config"`
 	// Valid may come with Errors, if it is only the preview that failed.
-	Valid     bool               `json:"valid"`
-	Errors    []string           `json:"errors"`
-	Routers   int                `json:"routers,omitempty"`
-	Links     int                `json:"links,omitempty"`
-	Edges     int                `json:"edges,omitempty"`
-	Neighbors int                `json:"neighbors,omitempty"`
-	Flows     int                `json:"flows,omitempty"`
-	Reload    *whatif.Difference `json:"reload,omitempty"`
+	Valid     bool     `json:"valid"`
+	Errors    []string `json:"errors"`
+	Routers   int      `json:"routers,omitempty"`
+	Links     int      `json:"links,omitempty"`
+	Edges     int      `json:"edges,omitempty"`
+	Neighbors int      `json:"neighbors,omitempty"`
+	Flows     int      `json:"flows,omitempty"`
+	// Notes say what could be better.
+	Notes  []string           `json:"notes,omitempty"`
+	Reload *whatif.Difference `json:"reload,omitempty"`
 }
 
 func (v *verdict) Print(w io.Writer) error {
@@ -76,6 +83,9 @@ func (v *verdict) Print(w io.Writer) error {
 	}
 	_, err := fmt.Fprintf(w, "%s is valid: %d routers, %d links, %d edges, %d neighbors, %d flows\n",
 		v.Config, v.Routers, v.Links, v.Edges, v.Neighbors, v.Flows)
+	for _, note := range v.Notes {
+		fmt.Fprintln(w, "Could be better:", terminal.Printable(note))
+	}
 	if err != nil || v.Reload == nil {
 		return err
 	}
@@ -100,8 +110,24 @@ func (c *checker) check(cmd *cobra.Command, v *verdict) error {
 	v.Routers, v.Links, v.Edges, v.Neighbors = len(cfg.Routers), len(cfg.Links), len(cfg.Edges), len(cfg.Neighbors)
 	if c.againstRunning {
 		v.Reload, err = c.preview(cmd, cfg, files.Flows)
+	} else {
+		v.Notes = advise(cmd.Context(), cfg, files)
 	}
 	return err
+}
+
+// advise plans if there is anything to plan from. A plan that fails is no fault of the files' form.
+func advise(ctx context.Context, cfg *config.Config, files *problem.Files) []string {
+	algorithm := optimizer.Algorithm(cfg.Optimizer.Algorithm)
+	if cfg.Routes.File != "" && len(files.Flows) > 0 && (algorithm == optimizer.Refined || algorithm == optimizer.Selective) {
+		if normal, err := planOffline(ctx, cfg, files, ""); err == nil {
+			return normal.Advice(ctx)
+		}
+	}
+	if reason := exits.New(cfg).OneExit(true); reason != "" && algorithm == optimizer.Selective {
+		return []string{"each steered prefix has only one exit, since " + reason}
+	}
+	return nil
 }
 
 func (c *checker) preview(cmd *cobra.Command, cfg *config.Config, flows []traffic.Flow) (*whatif.Difference, error) {

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"context"
+	"fmt"
 	"io"
 	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
@@ -26,7 +29,7 @@ func planCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan",
 		Short: "Plan offline, from files of routes and traffic",
-		Long: "Plan offline: an exit for each prefix, an entrance for each neighbor and a path between them.\n" +
+		Long: "Plan offline: which prefixes to steer and to which exits, an entrance for each neighbor and the paths between.\n" +
 			"The plan is verified before it is printed. Nothing is sent to any router.\n\n" +
 			"With --fail or --scale it plans again from the normal plan, as the daemon would, and shows the\n" +
 			"difference. The format html is the daemon's page, as one file.",
@@ -47,11 +50,14 @@ func planCommand() *cobra.Command {
 			case whatIf.asked():
 				return whatIf.run(cmd, normal, files, format, title)
 			case format == "html":
-				return savePage(cmd.OutOrStdout(), title, normal, files.Table)
+				return savePage(cmd.OutOrStdout(), title, normal, files.Table, normal.Advice(cmd.Context())...)
 			case format == "json":
+				if plan := normal.Plan; plan.Algorithm == optimizer.Refined && plan.Cost > plan.BGPCost {
+					fmt.Fprintln(cmd.ErrOrStderr(), "note: refined costs more than plain BGP here: try --algorithm selective")
+				}
 				return planreport.JSON(cmd.OutOrStdout(), normal.Plan)
 			}
-			return planreport.Text(cmd.OutOrStdout(), normal.Problem, normal.Plan)
+			return planreport.Text(cmd.OutOrStdout(), normal.Problem, normal.Plan, normal.Advice(cmd.Context())...)
 		},
 	}
 	network.register(cmd)
@@ -72,11 +78,17 @@ func (n *networkFlags) plan(cmd *cobra.Command, algorithm string) (*analysis.Ana
 	if err != nil {
 		return nil, nil, err
 	}
-	planned, err := planning.Solve(cmd.Context(), cfg, files.Problem(cfg), planning.Options{Algorithm: optimizer.Algorithm(algorithm)})
+	normal, err := planOffline(cmd.Context(), cfg, files, algorithm)
+	return normal, files, err
+}
+
+func planOffline(ctx context.Context, cfg *config.Config, files *problem.Files, algorithm string) (*analysis.Analysis, error) {
+	planned, err := planning.Solve(ctx, cfg, files.Problem(cfg), planning.Options{Algorithm: optimizer.Algorithm(algorithm)})
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	return analysis.New(planned, nil), files, nil
+	planned.OneExit = problem.OneExit(exits.New(cfg), planned.Problem)
+	return analysis.New(planned, nil), nil
 }
 
 // factsOf gives an offline plan the LSPs that an explanation names.
@@ -88,10 +100,10 @@ func factsOf(s *analysis.Analysis, routes *rib.Table) (explain.Facts, error) {
 	return explain.Facts{Analysis: analysis.New(&planned, s), Selector: exits.New(s.Config), Table: routes}, err
 }
 
-func savePage(w io.Writer, title string, s *analysis.Analysis, routes *rib.Table) error {
+func savePage(w io.Writer, title string, s *analysis.Analysis, routes *rib.Table, notes ...string) error {
 	facts, err := factsOf(s, routes)
 	if err != nil {
 		return err
 	}
-	return web.Save(w, title, facts)
+	return web.Save(w, title, facts, notes...)
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"time"
 
 	api "github.com/osrg/gobgp/v3/api"
@@ -23,6 +24,8 @@ import (
 type Options struct {
 	// Stay keeps the daemon up afterwards, until the context ends.
 	Stay bool
+	// Algorithm is selective if empty.
+	Algorithm optimizer.Algorithm
 	// API and HTTP are addresses to listen on. If empty they are the defaults, or any free ports.
 	API, HTTP string
 	Reload    <-chan os.Signal
@@ -41,7 +44,9 @@ type demo struct {
 func Run(ctx context.Context, options Options) error {
 	d := &demo{out: options.Out}
 	defer d.clear()
-	if err := d.build(ctx, options); err != nil {
+	if err := d.build(ctx, options); errors.Is(err, context.Canceled) {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	log := logrus.New()
@@ -57,7 +62,7 @@ func Run(ctx context.Context, options Options) error {
 
 	err := d.play(running)
 	if err == nil && options.Stay {
-		err = d.edges[failing].EnablePeer(running, &api.EnablePeerRequest{Address: d.cfg.BGP.Listen.Addr().String()})
+		err = d.edges[failing].EnablePeer(running, &api.EnablePeerRequest{Address: d.routerOf(failing).Address.String()})
 		d.invite()
 		log.SetOutput(options.Log)
 		<-running.Done()
@@ -71,8 +76,8 @@ func Run(ctx context.Context, options Options) error {
 
 func (d *demo) play(ctx context.Context) error {
 	d.heading("1. The network")
-	fmt.Fprintf(d.out, "AS %d has %d routers and %d neighbors. mppfd is opening %d BGP sessions to them on loopback.\n",
-		d.cfg.ASN, len(d.cfg.Routers), len(d.cfg.Neighbors), len(d.routers)+len(d.edges))
+	fmt.Fprintf(d.out, "AS %d has %d routers and %d neighbors. The %d routers that run BGP hold %d sessions on loopback, and mppfd joins them by iBGP.\n",
+		d.cfg.ASN, len(d.cfg.Routers), len(d.cfg.Neighbors), len(d.routers), len(d.edges))
 	d.heading("2. What plain BGP would do")
 	if err := d.showPlainBGP(); err != nil {
 		return err
@@ -95,7 +100,7 @@ func (d *demo) play(ctx context.Context) error {
 
 	d.heading("6. The exit " + failing + " fails")
 	start := time.Now()
-	if err := d.edges[failing].DisablePeer(ctx, &api.DisablePeerRequest{Address: d.cfg.BGP.Listen.Addr().String()}); err != nil {
+	if err := d.edges[failing].DisablePeer(ctx, &api.DisablePeerRequest{Address: d.routerOf(failing).Address.String()}); err != nil {
 		return err
 	}
 	second, received, err := d.awaitSteering(ctx, failing)
@@ -112,59 +117,63 @@ func (d *demo) play(ctx context.Context) error {
 }
 
 // awaitSteering waits for a plan that avoids an exit, and until every speaker has heard of it.
-func (d *demo) awaitSteering(ctx context.Context, avoid string) (*optimizer.Plan, *received, error) {
-	const patience = time.Minute
-	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
-		plan, err := status.Get[optimizer.Plan](ctx, status.Client{Address: d.cfg.HTTP.AddrPort}, "/api/v1/plan")
-		if err == nil {
-			var r *received
-			if r, err = d.receive(ctx); err == nil {
-				if err = d.agrees(plan, r, avoid); err == nil {
-					return plan, r, nil
-				}
-			}
+func (d *demo) awaitSteering(ctx context.Context, avoid string) (plan *optimizer.Plan, r *received, err error) {
+	err = poll(ctx, func() (err error) {
+		if plan, err = status.Get[optimizer.Plan](ctx, status.Client{Address: d.cfg.HTTP.AddrPort}, "/api/v1/plan"); err != nil {
+			return err
 		}
-		if ctx.Err() != nil {
-			return nil, nil, ctx.Err()
+		if r, err = d.receive(ctx); err != nil {
+			return err
 		}
-		if time.Now().After(deadline) {
-			return nil, nil, fmt.Errorf("the network did not follow the plan within %s: %w", patience, err)
-		}
-	}
+		return d.agrees(plan, r, avoid)
+	})
+	return plan, r, err
 }
 
-// received holds each speaker's routes by prefix.
-type received struct{ routers, edges map[string]map[string]heard }
+// received holds, by prefix, each router's routes from mppfd and each neighbor's from us.
+type received struct{ routers, edges map[string]map[string][]heard }
 
 func (d *demo) receive(ctx context.Context) (_ *received, err error) {
-	ask := func(speakers map[string]speaker) map[string]map[string]heard {
-		all := map[string]map[string]heard{}
-		for name, s := range speakers {
-			if err == nil {
-				all[name], err = s.heard(ctx, d.cfg)
-			}
+	r := &received{map[string]map[string][]heard{}, map[string]map[string][]heard{}}
+	for name, s := range d.routers {
+		if r.routers[name], err = s.heard(ctx, d.cfg.BGP.Listen.Addr()); err != nil {
+			return nil, err
 		}
-		return all
 	}
-	r := &received{ask(d.routers), ask(d.edges)}
-	return r, err
+	for name, s := range d.edges {
+		if r.edges[name], err = s.heard(ctx, d.routerOf(name).Address); err != nil {
+			return nil, err
+		}
+	}
+	return r, nil
 }
 
 // agrees says how the received routes still differ from a plan.
 func (d *demo) agrees(plan *optimizer.Plan, r *received, avoid string) error {
-	for _, p := range plan.Prefixes {
-		prefix := p.Prefix.String()
-		if p.Egress == avoid {
+	if len(plan.Prefixes) == 0 || slices.ContainsFunc(plan.Unplaced, func(u optimizer.Unplaced) bool { return u.Reason == "no route" }) {
+		return errors.New("mppfd lacks routes")
+	}
+	for i := range plan.Prefixes {
+		p := &plan.Prefixes[i]
+		prefix, members := p.Prefix.String(), status.Members(p)
+		if slices.Contains(members, avoid) {
 			return fmt.Errorf("%s still leaves by %s", prefix, avoid)
 		}
+		if !plan.Steers(p) {
+			members = nil
+		}
 		for name, routes := range r.routers {
-			if got := routes[prefix]; got.localPref != d.cfg.BGP.LocalPref || got.nextHop != d.nextHop(name, p.Egress) {
+			got := routes[prefix]
+			if len(got) != len(members) || slices.ContainsFunc(members, func(member string) bool {
+				return !slices.ContainsFunc(got, func(h heard) bool { return h.localPref >= d.cfg.BGP.LocalPref && h.nextHop == d.nextHop(name, member) })
+			}) {
 				return fmt.Errorf("router %s has %+v for %s", name, got, prefix)
 			}
 		}
-		for _, f := range p.Flows {
+		for j := 0; members != nil && j < len(p.Flows); j++ {
+			f := &p.Flows[j]
 			for _, edge := range d.edgesOf(f.Neighbor) {
-				if got := r.edges[edge][prefix]; !got.hasMED || (got.med == d.cfg.BGP.MED.Preferred) != (edge == f.Ingress) {
+				if got := r.edges[edge][prefix]; len(got) != 1 || !got[0].hasMED || (got[0].med == d.cfg.BGP.MED.Preferred) != (edge == f.Ingress && !f.Assumed) {
 					return fmt.Errorf("%s has %+v for %s", edge, got, prefix)
 				}
 			}
@@ -184,10 +193,8 @@ func (d *demo) edgesOf(neighbor string) (edges []string) {
 
 // nextHop is what a router should be sent for an exit.
 func (d *demo) nextHop(router, exit string) string {
-	for _, e := range d.problem.Edges {
-		if owner := d.cfg.Routers[e.Router]; e.Name == exit && owner.Name != router {
-			return owner.Loopback.String()
-		}
+	if owner := d.routerOf(exit); owner.Name != router {
+		return owner.Loopback.String()
 	}
 	for _, s := range d.cfg.Sessions() {
 		if s.Edge == exit {

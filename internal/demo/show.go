@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/mppfd/mppfd/internal/input/rate"
 	"github.com/mppfd/mppfd/internal/steering/lspdir"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -75,13 +77,25 @@ func (d *demo) showPlainBGP() error {
 }
 
 func (d *demo) showPlan(plan *optimizer.Plan) error {
-	rows := []string{"PREFIX\tEXIT\tFROM\tRATE\tENTRANCE\tPATH"}
-	for _, p := range plan.Prefixes {
-		first := p.Prefix.String() + "\t" + p.Egress
-		for _, f := range p.Flows {
-			rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%s\t%s", first, f.Neighbor, rate.Format(f.Rate), f.Ingress, strings.Join(f.Path, " > ")))
-			first = "\t"
+	rows := []string{"PREFIX\tFROM\tRATE\tENTRANCE\tPATH\tEXIT"}
+	var reasons []string
+	for i := range plan.Prefixes {
+		p, first := &plan.Prefixes[i], ""
+		if i == 0 || plan.Prefixes[i-1].Prefix != p.Prefix {
+			if first = p.Prefix.String(); !plan.Steers(p) {
+				reasons = append(reasons, first+"\tleft to plain BGP\tno overload needs it to move, and there is nothing to save")
+			} else if p.Why != nil {
+				reasons = append(reasons, first+"\tsteered to "+status.Exits(p)+"\t"+status.Because(p.Why))
+			}
 		}
+		for _, f := range p.Flows {
+			rows = append(rows, strings.Join([]string{first, f.Neighbor, rate.Format(f.Rate), f.Ingress, strings.Join(f.Path, " > "), p.Egress}, "\t"))
+			first = ""
+		}
+	}
+	if len(reasons) > 0 {
+		d.table(reasons)
+		fmt.Fprintln(d.out)
 	}
 	d.table(rows)
 	uses, err := d.loads(plan)
@@ -95,21 +109,28 @@ func (d *demo) showPlan(plan *optimizer.Plan) error {
 
 func (d *demo) showReceived(plan *optimizer.Plan, r *received) {
 	const witness = "vie"
-	rows := []string{"PREFIX\tROUTER " + witness + " HOLDS\tNEIGHBORS HOLD"}
-	for _, p := range plan.Prefixes {
+	routes, meds := []string{"PREFIX\tROUTER " + witness + " HOLDS FROM MPPFD"}, []string{"PREFIX\tNEIGHBOR\tHOLDS"}
+	for i := range plan.Prefixes {
+		p := &plan.Prefixes[i]
 		prefix := p.Prefix.String()
-		at := r.routers[witness][prefix]
-		first := fmt.Sprintf("%s\tLOCAL_PREF %d, next hop %s", prefix, at.localPref, at.nextHop)
-		for _, f := range p.Flows {
-			var meds []string
-			for _, edge := range d.edgesOf(f.Neighbor) {
-				meds = append(meds, fmt.Sprintf("MED %d at %s", r.edges[edge][prefix].med, edge))
+		if i == 0 || plan.Prefixes[i-1].Prefix != p.Prefix {
+			var held []string
+			for _, at := range r.routers[witness][prefix] {
+				held = append(held, fmt.Sprintf("LOCAL_PREF %d, next hop %s", at.localPref, at.nextHop))
 			}
-			rows = append(rows, first+"\t"+strings.Join(meds, ", "))
-			first = "\t"
+			routes = append(routes, prefix+"\t"+cmp.Or(strings.Join(held, "; "), "nothing"))
+		}
+		for j := 0; plan.Steers(p) && j < len(p.Flows); j++ {
+			var held []string
+			for _, edge := range d.edgesOf(p.Flows[j].Neighbor) {
+				held = append(held, fmt.Sprintf("MED %d at %s", r.edges[edge][prefix][0].med, edge))
+			}
+			meds = append(meds, prefix+"\t"+p.Flows[j].Neighbor+"\t"+strings.Join(held, ", "))
 		}
 	}
-	d.table(rows)
+	d.table(routes)
+	fmt.Fprintln(d.out)
+	d.table(meds)
 }
 
 func (d *demo) showLSPs() error {
@@ -129,14 +150,14 @@ func (d *demo) showLSPs() error {
 func (d *demo) invite() {
 	d.heading("7. Your turn")
 	gobgp := fmt.Sprintf("gobgp -u %s -p %d", d.cfg.BGP.API.Addr(), d.cfg.BGP.API.Port())
-	neighbor := d.cfg.Neighbors[0].Sessions[0].Address.String()
+	router := d.cfg.Routers[0]
 	fmt.Fprintf(d.out, "%s comes back now, and mppfd keeps running until you press Ctrl-C. Try:\n\n", failing)
 	d.table([]string{
 		"http://" + d.cfg.HTTP.String() + "/\tthe page",
 		"mppfd status --http " + d.cfg.HTTP.String() + "\thealth",
 		"mppfd explain 198.18.1.0/24 --http " + d.cfg.HTTP.String() + "\twhy a prefix leaves where it does",
 		gobgp + " global rib\tthe steered routes",
-		gobgp + " neighbor " + neighbor + " adj-out\tthe MEDs sent to " + d.cfg.Neighbors[0].Name,
+		gobgp + " neighbor " + router.Address.String() + " adj-out\twhat router " + router.Name + " is sent, with the tags that become MEDs",
 		fmt.Sprintf("kill -HUP %d\treload %s", os.Getpid(), d.configPath()),
 	})
 }

@@ -1,16 +1,20 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"embed"
+	"errors"
 	"fmt"
 	"io/fs"
 	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning/problem"
@@ -47,7 +51,7 @@ func freeAddress(preferred int) (netip.AddrPort, error) {
 }
 
 func (s *simulation) writeFiles(options Options) error {
-	values := map[string]string{"API": options.API, "HTTP": options.HTTP}
+	values := map[string]string{"API": options.API, "HTTP": options.HTTP, "ALGORITHM": string(cmp.Or(options.Algorithm, optimizer.Selective))}
 	// The port of BGP is below those that the kernel picks for outgoing connections.
 	for name, port := range map[string]int{"API": 50051, "HTTP": 8179, "PORT": 10000 + os.Getpid()%20000} {
 		addr, err := freeAddress(port)
@@ -91,27 +95,71 @@ func (s *simulation) build(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	s.problem, s.routers, s.edges = files.Problem(s.cfg), map[string]speaker{}, map[string]speaker{}
+	if err := s.startSpeakers(ctx); err != nil {
+		return fmt.Errorf("the demo needs all of 127.0.0.0/8 on loopback, as Linux has: %w", err)
+	}
+	announced := map[string]int{}
+	files.Table.Walk(func(prefix netip.Prefix, routes []rib.Route) {
+		for _, route := range routes {
+			announced[route.Source.Edge]++
+			err = errors.Join(err, s.edges[route.Source.Edge].announce(ctx, prefix))
+		}
+	})
+	if err != nil {
+		return err
+	}
+	// The network is up before mppfd joins it.
+	return poll(ctx, func() error {
+		for _, session := range s.cfg.Sessions() {
+			if routes, err := s.routers[s.routerOf(session.Edge).Name].heard(ctx, session.Address); err != nil || len(routes) < announced[session.Edge] {
+				return fmt.Errorf("edge %s has %d routes: %w", session.Edge, len(routes), err)
+			}
+		}
+		return nil
+	})
+}
+
+func (s *simulation) startSpeakers(ctx context.Context) (err error) {
 	for _, r := range s.cfg.Routers {
-		if r.Address.IsValid() && err == nil {
-			s.routers[r.Name], err = startSpeaker(ctx, s.cfg, r.Address, s.cfg.ASN)
+		if !r.Address.IsValid() {
+			continue
+		}
+		if s.routers[r.Name], err = startSpeaker(ctx, s.cfg, r.Address, s.cfg.ASN); err != nil {
+			return err
+		}
+		if err := s.routers[r.Name].await(ctx, s.cfg, s.cfg.BGP.Listen.Addr(), true); err != nil {
+			return err
 		}
 	}
 	for n, session := range s.cfg.Sessions() {
-		if err == nil {
-			s.edges[session.Edge], err = startSpeaker(ctx, s.cfg, session.Address, n.ASN)
+		if s.edges[session.Edge], err = startSpeaker(ctx, s.cfg, session.Address, n.ASN); err != nil {
+			return err
+		}
+		r := s.routerOf(session.Edge)
+		if err := errors.Join(s.edges[session.Edge].await(ctx, s.cfg, r.Address, false), s.routers[r.Name].dial(ctx, s.cfg, r.Address, n, session)); err != nil {
+			return err
 		}
 	}
-	if err != nil {
-		return fmt.Errorf("the demo needs all of 127.0.0.0/8 on loopback, as Linux has: %w", err)
-	}
-	files.Table.Walk(func(prefix netip.Prefix, routes []rib.Route) {
-		for _, route := range routes {
-			if err == nil {
-				err = s.edges[route.Source.Edge].announce(ctx, prefix)
-			}
+	return nil
+}
+
+func (s *simulation) routerOf(edge string) *config.Router {
+	return &s.cfg.Routers[s.problem.Edges[slices.IndexFunc(s.problem.Edges, func(e optimizer.Edge) bool { return e.Name == edge })].Router]
+}
+
+// poll waits until check returns nil.
+func poll(ctx context.Context, check func() error) error {
+	const patience = time.Minute
+	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+		switch err := check(); {
+		case err == nil:
+			return nil
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case time.Now().After(deadline):
+			return fmt.Errorf("the network did not settle within %s: %w", patience, err)
 		}
-	})
-	return err
+	}
 }
 
 func (s *simulation) clear() {

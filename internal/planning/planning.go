@@ -22,6 +22,8 @@ type Planned struct {
 	LSPs    *lsp.Set
 	At      time.Time
 	Took    time.Duration
+	// OneExit says why a prefix of the problem may have only one exit, or is "".
+	OneExit string
 	// HeldBack marks a plan made while a router lacked its session, and so never announced.
 	HeldBack bool
 	// Enforced marks a plan that was handed to the guard, its LSPs being loaded.

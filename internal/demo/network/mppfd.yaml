@@ -14,8 +14,8 @@ routers:
   - {name: fra, loopback: 10.255.0.4, address: 127.0.1.4, port: $PORT}
   - {name: mil, loopback: 10.255.0.5, address: 127.0.1.5, port: $PORT}
   - {name: vie, loopback: 10.255.0.6, address: 127.0.1.6, port: $PORT}
-  - {name: bru, loopback: 10.255.0.7}
-  - {name: zrh, loopback: 10.255.0.8}
+  - {name: bru, loopback: 10.255.0.7, runs_bgp: false}
+  - {name: zrh, loopback: 10.255.0.8, runs_bgp: false}
 links:
   - {a: ams, b: lon, cost: 36, capacity: 10G}
   - {a: ams, b: bru, cost: 17, capacity: 10G}
@@ -45,36 +45,36 @@ neighbors:
     role: customer
     prefixes: [203.0.113.0/24]
     sessions:
-      - {id: 1, edge: ams-acme, address: 127.0.2.1, port: $PORT, speaker: mppfd, next_hop: 100.64.1.1}
-      - {id: 2, edge: fra-acme, address: 127.0.2.2, port: $PORT, speaker: mppfd, next_hop: 100.64.2.1}
+      - {id: 1, edge: ams-acme, address: 127.0.2.1}
+      - {id: 2, edge: fra-acme, address: 127.0.2.2}
   - name: bolt
     asn: 64602
     role: customer
     prefixes: [192.0.2.0/24]
     sessions:
-      - {id: 3, edge: lon-bolt, address: 127.0.2.3, port: $PORT, speaker: mppfd, next_hop: 100.64.3.1}
-      - {id: 4, edge: par-bolt, address: 127.0.2.4, port: $PORT, speaker: mppfd, next_hop: 100.64.4.1}
+      - {id: 3, edge: lon-bolt, address: 127.0.2.3}
+      - {id: 4, edge: par-bolt, address: 127.0.2.4}
   - name: cirrus
     asn: 64603
     role: customer
     prefixes: [198.51.100.0/24]
     sessions:
-      - {id: 5, edge: mil-cirrus, address: 127.0.2.5, port: $PORT, speaker: mppfd, next_hop: 100.64.5.1}
-      - {id: 6, edge: vie-cirrus, address: 127.0.2.6, port: $PORT, speaker: mppfd, next_hop: 100.64.6.1}
+      - {id: 5, edge: mil-cirrus, address: 127.0.2.5}
+      - {id: 6, edge: vie-cirrus, address: 127.0.2.6}
   - name: north
     asn: 64701
     role: provider
     sessions:
-      - {id: 7, edge: ams-north, address: 127.0.2.7, port: $PORT, speaker: mppfd, next_hop: 100.64.7.1}
-      - {id: 8, edge: fra-north, address: 127.0.2.8, port: $PORT, speaker: mppfd, next_hop: 100.64.8.1}
+      - {id: 7, edge: ams-north, address: 127.0.2.7}
+      - {id: 8, edge: fra-north, address: 127.0.2.8}
   - name: south
     asn: 64702
     role: provider
     sessions:
-      - {id: 9, edge: par-south, address: 127.0.2.9, port: $PORT, speaker: mppfd, next_hop: 100.64.9.1}
-      - {id: 10, edge: mil-south, address: 127.0.2.10, port: $PORT, speaker: mppfd, next_hop: 100.64.10.1}
+      - {id: 9, edge: par-south, address: 127.0.2.9}
+      - {id: 10, edge: mil-south, address: 127.0.2.10}
 routes: {file: routes.csv}
 traffic: {file: traffic.csv}
-optimizer: {max_utilization: 0.9}
-steering: {settle: 200ms, move_interval: 5s, hold_down: 10s}
+optimizer: {algorithm: $ALGORITHM, max_utilization: 0.9}
+steering: {settle: 200ms, move_interval: 5s, hold_down: 10s, hand_back: 200ms}
 lsp: {directory: lsp}

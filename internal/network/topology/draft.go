@@ -59,6 +59,14 @@ type file struct {
 	Links     []oneLine[link]   `yaml:"links,omitempty"`
 	Edges     []oneLine[edge]   `yaml:"edges,omitempty"`
 	Neighbors []*neighbor       `yaml:"neighbors,omitempty"`
+	Optimizer oneLine[planning] `yaml:"optimizer"`
+}
+
+// planning is where a newcomer starts.
+type planning struct {
+	Algorithm      string
+	MaxUtilization float64 `yaml:"max_utilization"`
+	Paths          string
 }
 
 type router struct{ Name string }
@@ -112,7 +120,7 @@ func (d *Draft) YAML() (content []byte, notes []string, err error) {
 	if !slices.Contains(routers, border) {
 		return nil, nil, fmt.Errorf("the map has no router %q", border)
 	}
-	f := file{ASN: d.ASN}
+	f := file{ASN: d.ASN, Optimizer: oneLine[planning]{planning{"selective", 0.9, "igp"}}}
 	for _, name := range routers {
 		f.Routers = append(f.Routers, oneLine[router]{router{name}})
 	}

@@ -183,12 +183,15 @@ func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.P
 		live.InForce = last.Plan
 	}
 	posed := problem.Build(&sessions.Selector, p.Routes.Table(), flows, live)
+	oneExit := problem.OneExit(&sessions.Selector, posed)
 	if live.InForce != nil && last.Config == cfg && last.Plan.Deferred == 0 && reflect.DeepEqual(last.Problem, posed) {
-		return &planning.Planned{Config: cfg, Problem: last.Problem, Plan: last.Plan, At: last.At, Took: last.Took, HeldBack: sessions.AllBlocked()}, nil
+		return &planning.Planned{
+			Config: cfg, Problem: last.Problem, Plan: last.Plan, At: last.At, Took: last.Took, HeldBack: sessions.AllBlocked(), OneExit: oneExit,
+		}, nil
 	}
 	next, err := planning.Solve(ctx, cfg, posed, planning.Options{InForce: live.InForce, NoGain: stale || !p.nextGain.IsZero()})
 	if err == nil {
-		next.At, next.Took, next.HeldBack = time.Now(), time.Since(start), sessions.AllBlocked()
+		next.At, next.Took, next.HeldBack, next.OneExit = time.Now(), time.Since(start), sessions.AllBlocked(), oneExit
 	}
 	return next, err
 }

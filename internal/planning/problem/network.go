@@ -69,3 +69,11 @@ func Entrances(n *config.Neighbor, is4 bool) []*config.Session {
 	}
 	return family
 }
+
+// OneExit says why a prefix of a problem may have only one exit, or returns "".
+func OneExit(selector *exits.Selector, p *optimizer.Problem) string {
+	if k := slices.IndexFunc(p.Prefixes, func(prefix optimizer.Prefix) bool { return prefix.OneExit }); k >= 0 {
+		return selector.OneExit(p.Prefixes[k].Prefix.Addr().Is4())
+	}
+	return ""
+}

@@ -33,6 +33,10 @@ type Running struct {
 	Held   []netip.Prefix `json:"held"`
 	// Monitored holds the routers whose exits are known by BMP.
 	Monitored map[string]bool `json:"monitored"`
+	// Reflectors, NoSets4 and NoSets6 are those of exits.Selector.
+	Reflectors map[string]bool `json:"reflectors,omitempty"`
+	NoSets4    string          `json:"no_sets4,omitempty"`
+	NoSets6    string          `json:"no_sets6,omitempty"`
 	// Measured is nil unless the daemon collects flows.
 	Measured *Measured `json:"measured"`
 }
@@ -70,13 +74,14 @@ type Feed struct {
 	Router    string     `json:"router,omitempty"`
 	BestOnly4 bool       `json:"best_only4,omitempty"`
 	BestOnly6 bool       `json:"best_only6,omitempty"`
+	ID        uint32     `json:"id,omitempty"`
 }
 
 // NewRoute puts a route in the form for sending, with what the daemon's selector holds against it.
 func NewRoute(selector *exits.Selector, prefix netip.Prefix, route rib.Route) Route {
 	s, attrs := route.Source, route.Attrs()
 	r := Route{
-		Prefix: prefix, Feed: Feed{s.Kind, s.Peer, s.Router, s.BestOnly4, s.BestOnly6},
+		Prefix: prefix, Feed: Feed{s.Kind, s.Peer, s.Router, s.BestOnly4, s.BestOnly6, s.ID},
 		PathID: route.PathID, Attrs: attrs, Transitive: []byte(attrs.Transitive),
 	}
 	if place, ok := placeOf(selector, route); ok {
@@ -108,7 +113,7 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 		flows = running.Measured.Flows
 	}
 	selector := exits.New(cfg)
-	selector.Monitored = running.Monitored
+	selector.Monitored, selector.Reflectors, selector.NoSets4, selector.NoSets6 = running.Monitored, running.Reflectors, running.NoSets4, running.NoSets6
 	routes, err := fetchRoutes(ctx, daemon, selector, destinationsOf(flows))
 	if err != nil {
 		return nil, err
@@ -123,7 +128,8 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 		return nil, err
 	}
 	d := compare("the daemon reloads", running.State, after)
-	if d.Notes = running.notes(cfg, next.Plan); running.Measured != nil {
+	next.OneExit = problem.OneExit(selector, next.Problem)
+	if d.Notes = append(running.notes(cfg, next.Plan), next.Advice(ctx)...); running.Measured != nil {
 		d.Notes = append(d.Notes, "the traffic is what the daemon measures now, so a change to the estimates or exporters does not show")
 	}
 	return d, nil
@@ -147,7 +153,7 @@ func (r *Running) live(cfg *config.Config) problem.Live {
 func (r *Running) notes(cfg *config.Config, plan *optimizer.Plan) []string {
 	switch {
 	case cfg.Mode == config.Steer && r.Mode == config.Observe:
-		return []string{fmt.Sprintf("the mode becomes steer: the steered routes of all %d planned prefixes would be announced", len(plan.Prefixes))}
+		return []string{fmt.Sprintf("the mode becomes steer: the steered routes of all %d planned prefixes would be announced", plan.SteeredPrefixes())}
 	case cfg.Mode == config.Observe && r.Mode == config.Steer:
 		return []string{"the mode becomes observe: every steered route would be withdrawn, and plain BGP would route the traffic"}
 	case cfg.Mode == config.Observe:
@@ -178,7 +184,7 @@ func fetchRoutes(ctx context.Context, daemon status.Client, selector *exits.Sele
 				continue // the reload closes its session
 			}
 			if sources[r.Feed] == nil {
-				sources[r.Feed] = &rib.Source{Kind: r.Kind, Peer: r.Peer, Router: r.Router, BestOnly4: r.BestOnly4, BestOnly6: r.BestOnly6}
+				sources[r.Feed] = &rib.Source{Kind: r.Kind, Peer: r.Peer, Router: r.Router, BestOnly4: r.BestOnly4, BestOnly6: r.BestOnly6, ID: r.ID}
 			}
 			r.Attrs.Transitive = string(r.Transitive)
 			route := rib.NewRoute(sources[r.Feed], r.PathID, r.Attrs)

@@ -164,6 +164,13 @@ type Result struct {
 // Try plans for a scenario.
 func (b *Base) Try(ctx context.Context, s Scenario) (*Result, error) {
 	p, routes := b.pose(s)
+	if b.normal.Plan.Algorithm == optimizer.Selective {
+		p.Prefixes = slices.Clone(p.Prefixes)
+		for k := range p.Prefixes {
+			p.Prefixes[k].Flows = slices.Clone(p.Prefixes[k].Flows)
+		}
+		p.RecallEntrances(b.normal.Plan)
+	}
 	after, err := replan(ctx, b.normal.Config, p, planning.Options{Algorithm: b.normal.Plan.Algorithm, InForce: b.normal.Plan})
 	return &Result{after, routes}, err
 }

@@ -62,6 +62,8 @@ type Assessment struct {
 	Learnt bool
 	// Unsteered says why the prefix is left to plain BGP, or is "".
 	Unsteered string
+	// Reflected says that a reflector holds a client's route to it.
+	Reflected bool
 	// Pinned says that steering.pins gives it an edge that has an eligible route.
 	Pinned bool
 	// Candidates are in the order of BGP's preference.
@@ -115,7 +117,7 @@ func (s *Selector) Assess(prefix netip.Prefix, routes []rib.Route, a *Assessment
 		default:
 			a.Candidates = append(a.Candidates, s.candidate(prefix, route, &attrs, place, held))
 		}
-		a.Learnt = true
+		a.Learnt, a.Reflected = true, a.Reflected || attrs.Flags&rib.Reflected != 0
 		if attrs.Flags&rib.Blackhole != 0 {
 			a.Unsteered = Blackholed
 		}

@@ -37,7 +37,7 @@ type loss struct {
 func (st *State) countLoss(route rib.Route) {
 	attrs, cfg := route.Attrs(), st.selector.Config()
 	place, ok := st.selector.Locate(route.Source, attrs.NextHop, attrs.FirstAS)
-	if !ok {
+	if !ok || attrs.Flags&rib.Reflected != 0 {
 		return
 	}
 	id := idOf(cfg, place)

@@ -47,7 +47,7 @@ func (st *State) newSnapshot() *Snapshot {
 		Selector: st.selector, Mode: cfg.Mode, sessions: map[netip.Addr]bgp.SessionState{},
 		failing: map[exitID]bool{}, unready: [2]map[string]string{{}, {}},
 	}
-	v.Unusable, v.Monitored = v.unusable, map[string]bool{}
+	v.Unusable, v.Monitored, v.Reflectors = v.unusable, map[string]bool{}, map[string]bool{}
 	if st.primaryMode == config.Observe {
 		v.Mode = config.Observe
 	}
@@ -60,6 +60,9 @@ func (st *State) newSnapshot() *Snapshot {
 		v.failing[id] = l.failing
 	}
 	for source, f := range st.feeds {
+		if f.reflects {
+			v.Reflectors[source.Router] = true
+		}
 		if !f.arrived {
 			v.loading = append(v.loading, source)
 		}
@@ -74,7 +77,25 @@ func (st *State) newSnapshot() *Snapshot {
 	for i := range cfg.Routers {
 		v.checkRouter(&cfg.Routers[i])
 	}
+	v.NoSets4, v.NoSets6 = v.whyNoSets(true), v.whyNoSets(false)
 	return v
+}
+
+// whyNoSets names a router that would not get every member of a set. While nothing is announced, one
+// without a session does not count, so that the plan may show what would be.
+func (v *Snapshot) whyNoSets(is4 bool) string {
+	for _, r := range v.Config().Routers {
+		state, family := v.sessions[r.Address], familyIndex(is4)
+		carried, takes := [2]bool{state.IPv4, state.IPv6}[family], [2]bool{state.Sets4, state.Sets6}[family]
+		switch {
+		case !r.Address.IsValid() || carried && takes:
+		case carried:
+			return fmt.Sprintf("router %s takes no ADD-PATH from mppfd: load what `mppfd policy` prints", r.Name)
+		case v.blocked[family] == "":
+			return v.unready[family][r.Name]
+		}
+	}
+	return ""
 }
 
 // checkRouter applies the rule that every BGP router must get the steered routes. Once one wins,

@@ -58,6 +58,8 @@ type feed struct {
 	opened time.Time
 	// arrived is set once the whole table is thought to be there.
 	arrived bool
+	// reflects is set once a router has passed on a client's route. Those are not in routes.
+	reflects bool
 	// routes counts them by next hop. A count of 0 stays, to show that a session had some.
 	routes map[netip.Addr]int
 	total  int
@@ -238,7 +240,18 @@ func (st *State) count(route rib.Route, n int) {
 	}
 	var hop netip.Addr // on mppfd's own sessions the next hop says nothing
 	if route.Source.Kind == rib.FromRouter {
-		hop = route.Attrs().NextHop
+		attrs := route.Attrs()
+		if hop = attrs.NextHop; attrs.Flags&rib.Reflected != 0 && !route.Source.Peer.IsValid() {
+			if f.total += n; !f.reflects {
+				f.reflects = true
+				st.publish("router " + route.Source.Router + " is a reflector")
+			}
+			return
+		}
+		if attrs.PathLen == 0 && !route.Source.Peer.IsValid() {
+			f.total += n // one of the AS's own needs no session
+			return
+		}
 	}
 	before, seen := f.routes[hop]
 	f.routes[hop], f.total = before+n, f.total+n

@@ -19,7 +19,6 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/routes/rib"
-	"github.com/mppfd/mppfd/internal/steering/tag"
 	"github.com/mppfd/mppfd/internal/task"
 )
 
@@ -36,9 +35,12 @@ type Routes interface {
 	Table() *rib.Table
 }
 
-// Speaker takes the whole wanted set of steered routes, and must not block.
+// Speaker announces.
 type Speaker interface {
-	Steer(map[netip.Prefix]*bgp.Route)
+	// SteerPaths takes the whole wanted set of steered routes, and must not block.
+	SteerPaths(map[bgp.Path]*bgp.Route)
+	// Flush waits until they are sent.
+	Flush(context.Context) error
 }
 
 // Guard keeps the steered routes true to their exits. A route that it withdraws stays away until
@@ -47,21 +49,30 @@ type Guard struct {
 	log      logrus.FieldLogger
 	deadline *task.Deadline
 	wake     task.Signal
-	intents  atomic.Pointer[intents]
+	// watched holds every prefix that has a steered route or may get one.
+	watched atomic.Pointer[map[netip.Prefix]bool]
+	// waiting counts the prefixes whose hand-back is under way.
+	waiting atomic.Int64
 
 	mu    sync.Mutex
+	plan  intents
 	inbox inbox
-	// routes is written only by run, which takes mu to do so.
-	routes  map[netip.Prefix]*bgp.Route
+	// These are written only by Run, which takes mu to do so.
+	routes  map[bgp.Path]*bgp.Route
+	steered map[netip.Prefix]steered
 	cutTags int
 
-	// The rest belongs to run.
-	details    map[netip.Prefix]steered
-	dropped    map[netip.Prefix]bool
-	backlog    []netip.Prefix
-	waiters    []chan struct{}
-	withdrawn  map[string][]netip.Prefix
-	assessment exits.Assessment
+	// The rest belongs to Run.
+	lost    map[memberOf]bool
+	backlog []netip.Prefix
+	waiters []chan struct{}
+	// waits numbers the waits of hand-backs, and over holds those that have just ended.
+	waits                 uint64
+	firstWait, lastWait   wait
+	over                  map[uint64]bool
+	withdrawn, handedBack reasons
+	assessment            exits.Assessment
+	obstacles             map[exit]string
 }
 
 // inbox is what has happened since the guard last looked.
@@ -71,16 +82,27 @@ type inbox struct {
 	cause string
 	// installed holds a channel for each new plan, to close when the speaker has it.
 	installed []chan struct{}
+	// over holds the waits that have ended. Their prefixes are in prefixes.
+	over []uint64
+}
+
+// reasons collects prefixes for the log. Those without a reason are not logged.
+type reasons map[string][]netip.Prefix
+
+func (r reasons) add(reason string, prefix netip.Prefix) {
+	if reason != "" {
+		r[reason] = append(r[reason], prefix)
+	}
 }
 
 // New returns a guard without a plan.
 func New(log logrus.FieldLogger, deadline *task.Deadline) *Guard {
 	g := &Guard{
 		log: log, deadline: deadline, wake: task.NewSignal(), inbox: inbox{prefixes: map[netip.Prefix]bool{}},
-		routes: map[netip.Prefix]*bgp.Route{}, details: map[netip.Prefix]steered{},
-		dropped: map[netip.Prefix]bool{}, withdrawn: map[string][]netip.Prefix{},
+		routes: map[bgp.Path]*bgp.Route{}, steered: map[netip.Prefix]steered{}, lost: map[memberOf]bool{},
+		over: map[uint64]bool{}, withdrawn: reasons{}, handedBack: reasons{}, obstacles: map[exit]string{},
 	}
-	g.intents.Store(&intents{})
+	g.watched.Store(new(map[netip.Prefix]bool))
 	return g
 }
 
@@ -93,7 +115,7 @@ func (g *Guard) post(change func(*inbox)) {
 
 // Check is called after every change to the routes of a prefix.
 func (g *Guard) Check(prefix netip.Prefix) {
-	if (*g.intents.Load())[prefix] != nil {
+	if (*g.watched.Load())[prefix] {
 		g.post(func(in *inbox) { in.prefixes[prefix] = true })
 	}
 }
@@ -104,25 +126,53 @@ func (g *Guard) CheckAll(cause string) { g.post(func(in *inbox) { in.cause = cau
 // Install hands over a plan, or nil for none. The channel is closed once the speaker has been given all of it.
 func (g *Guard) Install(planned *planning.Planned) <-chan struct{} {
 	plan, done := intentsOf(planned), make(chan struct{})
-	g.post(func(in *inbox) {
-		g.intents.Store(&plan)
-		in.installed = append(in.installed, done)
-	})
+	g.post(func(in *inbox) { g.plan, in.installed = plan, append(in.installed, done) })
 	return done
 }
 
-// Announced returns the steered route of a prefix, or nil.
-func (g *Guard) Announced(prefix netip.Prefix) *bgp.Route {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.routes[prefix]
+// Release hands every prefix back to plain BGP, and waits until that is done or ctx ends.
+func (g *Guard) Release(ctx context.Context) {
+	select {
+	case <-g.Install(nil):
+	case <-ctx.Done():
+	}
+	for ctx.Err() == nil && g.Counts().Routes > 0 {
+		time.Sleep(10 * time.Millisecond)
+	}
 }
 
-// Counts returns how many routes are steered, and how many tags they had no room for.
-func (g *Guard) Counts() (routes, cutTags int) {
+// Route is a steered route as it is announced.
+type Route struct {
+	*bgp.Route
+	// Edge is empty for a router that originates the prefix.
+	Edge, Router string
+	// Leaving says that routers are sent it with the least LOCAL_PREF, and that it is about to be withdrawn.
+	Leaving bool
+}
+
+// Announced returns the steered routes of a prefix. Those that are leaving come last.
+func (g *Guard) Announced(prefix netip.Prefix) (routes []Route) {
+	g.mu.Lock()
+	s := g.steered[prefix]
+	g.mu.Unlock()
+	for _, m := range s.members {
+		routes = append(routes, Route{m.route, m.edge, s.snapshot.Config().Routers[m.real.Router].Name, m.leaving != 0})
+	}
+	return routes
+}
+
+// Counts is how much is announced.
+type Counts struct {
+	Prefixes, Routes int
+	// CutTags counts the entrances and colours that the routes have no room for.
+	CutTags int
+}
+
+// Counts includes the routes that are leaving.
+func (g *Guard) Counts() Counts {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return len(g.routes), g.cutTags
+	return Counts{len(g.steered), len(g.routes), g.cutTags}
 }
 
 // Run works until ctx ends.
@@ -135,33 +185,41 @@ func (g *Guard) Run(ctx context.Context, w Routes, speaker Speaker) {
 		}
 		g.deadline.Set(patience)
 		if g.step(w) {
-			speaker.Steer(g.routes)
+			speaker.SteerPaths(g.routes)
 		}
+		g.startWaits(ctx, speaker, w.Snapshot().Config().Steering.HandBack)
 		g.report()
 		g.deadline.Clear()
 	}
 }
 
-// step does all that is urgent and a slice of the backlog, and reports whether a route changed.
+// step does all that is urgent and a slice of the backlog, and reports whether a route may have changed.
 func (g *Guard) step(w Routes) (changed bool) {
 	g.mu.Lock()
-	in, plan := g.inbox, *g.intents.Load()
+	in, plan := g.inbox, g.plan
 	g.inbox = inbox{prefixes: map[netip.Prefix]bool{}}
 	g.mu.Unlock()
 	v := w.Snapshot()
 
 	if len(in.installed) > 0 {
-		clear(g.dropped)
+		clear(g.lost)
 		g.waiters = append(g.waiters, in.installed...)
 	}
 	if len(in.installed) > 0 || in.cause != "" {
 		changed = g.dropDead(v, plan, in.cause)
-		g.backlog = slices.AppendSeq(g.backlog[:0], maps.Keys(plan))
+		g.watch(plan)
 	}
 	if changed && len(in.prefixes) > slice {
 		// Those withdrawals must not wait for all these.
-		g.post(func(next *inbox) { maps.Copy(next.prefixes, in.prefixes) })
+		g.post(func(next *inbox) {
+			maps.Copy(next.prefixes, in.prefixes)
+			next.over = append(next.over, in.over...)
+		})
 		return true
+	}
+	clear(g.over)
+	for _, number := range in.over {
+		g.over[number] = true
 	}
 	for prefix := range in.prefixes {
 		changed = g.judge(w, v, prefix, plan[prefix]) || changed
@@ -174,70 +232,32 @@ func (g *Guard) step(w Routes) (changed bool) {
 	return changed
 }
 
-// dropDead is the quick pass over all routes: it needs no look at the table.
-func (g *Guard) dropDead(v *learnt.Snapshot, plan intents, cause string) (changed bool) {
-	for prefix, s := range g.details {
-		is4, source := prefix.Addr().Is4(), s.exit.Route.Source
-		switch {
-		case !v.Steers(is4) && v.Blocked(is4) == "":
-			g.drop(prefix, "the mode is observe")
-		case !v.Steers(is4):
-			g.drop(prefix, v.Blocked(is4))
-		case plan[prefix] == nil:
-			g.drop(prefix, "")
-		case source.Closed():
-			g.drop(prefix, learnt.DescribeSource(v.Config(), source)+" went down")
-		case s.snapshot.Config() == v.Config() && v.Unusable(s.exit.Place, is4) != "":
-			g.drop(prefix, cause)
-		default:
-			continue
-		}
-		changed = true
+// watch puts every prefix that is planned or announced into the backlog. Check hears of each before it is judged.
+func (g *Guard) watch(plan intents) {
+	watched := make(map[netip.Prefix]bool, len(plan))
+	for prefix := range plan {
+		watched[prefix] = true
 	}
-	return changed
-}
-
-// judge brings the steered route of a prefix in line with its intent and its real routes.
-func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *intent) (changed bool) {
-	if in == nil || g.dropped[prefix] {
-		return false
+	for prefix := range g.steered {
+		watched[prefix] = true
 	}
-	if !v.Steers(prefix.Addr().Is4()) {
-		return g.drop(prefix, "")
-	}
-	v.Assess(prefix, w.Table().Routes(prefix), &g.assessment)
-	s, obstacle := in.realize(v, &g.assessment)
-	if obstacle != "" {
-		return g.drop(prefix, obstacle)
-	}
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.cutTags += s.cutTags - g.details[prefix].cutTags
-	g.routes[prefix], g.details[prefix] = s.route, s
-	return true
-}
-
-// drop withdraws a route until the next plan. It is logged if there is a reason.
-func (g *Guard) drop(prefix netip.Prefix, reason string) (wasAnnounced bool) {
-	g.dropped[prefix] = true
-	s, wasAnnounced := g.details[prefix]
-	if wasAnnounced && reason != "" {
-		g.withdrawn[reason] = append(g.withdrawn[reason], prefix)
-	}
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.cutTags -= s.cutTags
-	delete(g.routes, prefix)
-	delete(g.details, prefix)
-	return wasAnnounced
+	g.watched.Store(&watched)
+	g.backlog = slices.AppendSeq(g.backlog[:0], maps.Keys(watched))
 }
 
 // report comes after the speaker has the routes, so that a slow log delays no withdrawal.
 func (g *Guard) report() {
+	fields := func(reason string, prefixes []netip.Prefix) logrus.FieldLogger {
+		return g.log.WithFields(logrus.Fields{"count": len(prefixes), "first": prefixes[0].String(), "reason": reason})
+	}
 	for reason, prefixes := range g.withdrawn {
-		g.log.WithFields(logrus.Fields{"count": len(prefixes), "first": prefixes[0].String(), "reason": reason}).Warn("withdrew steered routes")
+		fields(reason, prefixes).Warn("withdrew steered routes")
+	}
+	for reason, prefixes := range g.handedBack {
+		fields(reason, prefixes).Info("handing steered routes back")
 	}
 	clear(g.withdrawn)
+	clear(g.handedBack)
 	if len(g.backlog) > 0 {
 		g.wake.Send()
 		return
@@ -251,13 +271,12 @@ func (g *Guard) report() {
 // Recommended reads the entrance from the route as it is announced: a plan may be only shown, or
 // have more entrances than the route has room for.
 func (g *Guard) Recommended(v *learnt.Snapshot, neighbor string, prefix netip.Prefix) (edge string) {
-	cfg, h, route := v.Config(), v.Neighbor(neighbor), g.Announced(prefix)
-	if route == nil || h == exits.None || cfg.Neighbors[h].HonorsMED == config.MEDIgnored {
+	cfg, h, routes := v.Config(), v.Neighbor(neighbor), g.Announced(prefix)
+	if len(routes) == 0 || routes[0].Leaving || h == exits.None || cfg.Neighbors[h].HonorsMED == config.MEDIgnored {
 		return ""
 	}
-	tags := tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities}
 	for _, s := range cfg.Neighbors[h].Sessions {
-		if slices.Contains(route.Tags, tags.Entrance(s.ID)) {
+		if slices.Contains(routes[0].Tags, tagsOf(cfg).Entrance(s.ID)) {
 			if edge != "" && edge != s.Edge {
 				return ""
 			}

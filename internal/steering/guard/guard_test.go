@@ -2,13 +2,16 @@ package guard_test
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"maps"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/sirupsen/logrus"
 
@@ -47,12 +50,14 @@ type rig struct {
 	cfg     *config.Config
 	state   *learnt.State
 	sources []*rib.Source
-	routes  map[netip.Prefix]*bgp.Route
+	routes  map[bgp.Path]*bgp.Route
 }
 
 func (r *rig) Replan(string) {}
 
-func (r *rig) Steer(routes map[netip.Prefix]*bgp.Route) { r.routes = maps.Clone(routes) }
+func (*rig) Flush(context.Context) error { return nil }
+
+func (r *rig) SteerPaths(routes map[bgp.Path]*bgp.Route) { r.routes = maps.Clone(routes) }
 
 func start(t *testing.T) *rig {
 	path := filepath.Join(t.TempDir(), "mppfd.yaml")
@@ -70,7 +75,7 @@ func start(t *testing.T) *rig {
 	for i, router := range cfg.Routers {
 		r.sources = append(r.sources, &rib.Source{Kind: rib.FromRouter, Router: router.Name})
 		r.state.Open(r.sources[i])
-		r.state.SessionChanged(router.Address, bgp.SessionState{IPv4: true})
+		r.state.SessionChanged(router.Address, bgp.SessionState{IPv4: true, Sets4: true})
 		r.announce(i, 1)
 		r.state.Complete(r.sources[i])
 	}
@@ -90,30 +95,115 @@ func (r *rig) install(placement optimizer.Placement) {
 	r.Install(&planning.Planned{Plan: &optimizer.Plan{Prefixes: []optimizer.Placement{placement}}, LSPs: new(lsp.Set)})
 }
 
-func (r *rig) want(t *testing.T, when, want string) {
+// want compares the routes, each written as its path id, its next hop and the functions of its tags beyond the usual.
+func (r *rig) want(t *testing.T, when string, want ...string) {
 	t.Helper()
 	synctest.Wait()
-	got := ""
-	if route := r.routes[prefix]; route != nil {
-		got = route.NextHop.String()
+	var got []string
+	for path, route := range r.routes {
+		text := fmt.Sprint(path.ID, " ", route.NextHop)
+		for _, tag := range route.Tags[3:] {
+			text += " " + map[uint32]string{7004: "prefer", 7005: "yield", 7006: "leaving"}[tag.Function]
+		}
+		got = append(got, text)
 	}
-	if got != want {
-		t.Errorf("%s: the next hop is %q, want %q", when, got, want)
+	if slices.Sort(got); !slices.Equal(got, want) {
+		t.Errorf("%s: the routes are %q, want %q", when, got, want)
 	}
+}
+
+func set(exits ...string) optimizer.Placement {
+	return optimizer.Placement{Steered: new(true), Exits: exits, Egress: exits[0]}
 }
 
 func TestAWithdrawnRouteStaysAwayUntilTheNextPlan(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := start(t)
 		r.install(optimizer.Placement{Egress: "par-out"})
-		r.want(t, "planned", "100.64.2.2")
+		r.want(t, "planned", "1 100.64.2.2")
 		r.state.Remove(prefix, r.sources[1], 0)
-		r.want(t, "the exit is gone", "")
+		r.want(t, "the exit is gone")
 		r.announce(1, 1)
-		r.want(t, "the exit is back", "")
+		r.want(t, "the exit is back")
 		r.install(optimizer.Placement{Egress: "par-out"})
-		r.want(t, "planned again", "100.64.2.2")
+		r.want(t, "planned again", "1 100.64.2.2")
 		r.state.SessionChanged(r.cfg.Routers[0].Address, bgp.SessionState{})
-		r.want(t, "another router has no session", "")
+		r.want(t, "another router has no session")
+	})
+}
+
+func TestAMemberGoesAloneAndAtOnce(t *testing.T) {
+	for name, lose := range map[string]func(*rig){
+		"withdrawn":     func(r *rig) { r.state.Remove(prefix, r.sources[1], 0) },
+		"longer":        func(r *rig) { r.announce(1, 2) },
+		"source closed": func(r *rig) { r.state.Close(r.sources[1]) },
+		"no ADD-PATH":   func(r *rig) { r.state.SessionChanged(r.cfg.Routers[1].Address, bgp.SessionState{IPv4: true}) },
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			r := start(t)
+			r.install(set("fra-out", "par-out"))
+			r.want(t, "planned", "1 100.64.1.2 prefer", "2 100.64.2.2 prefer")
+			lose(r)
+			r.want(t, name, "1 100.64.1.2 prefer")
+		})
+	}
+}
+
+func TestAReflectorIsNotSentARaisedRoute(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := start(t)
+		r.install(set("fra-out", "par-out"))
+		r.state.Add(prefix, rib.NewRoute(r.sources[0], 1, rib.Attrs{NextHop: r.cfg.Routers[1].Loopback, LocalPref: 100, PathLen: 1, Flags: rib.Reflected}))
+		r.want(t, "fra reflects", "1 100.64.1.2", "2 100.64.2.2 prefer yield")
+		if ignored := r.state.Sessions().Ignored; ignored != 0 {
+			t.Errorf("%d routes are ignored", ignored)
+		}
+	})
+}
+
+func TestPlannedChangesMakeBeforeTheyBreak(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := start(t)
+		r.install(set("fra-out"))
+		r.want(t, "planned", "1 100.64.1.2")
+		r.install(set("par-out"))
+		r.want(t, "moved", "1 100.64.2.2")
+		r.Install(nil)
+		r.want(t, "handed back", "1 100.64.2.2 leaving")
+		time.Sleep(time.Second)
+		r.install(set("fra-out", "par-out"))
+		time.Sleep(time.Minute)
+		r.want(t, "wanted again", "1 100.64.2.2 prefer", "2 100.64.1.2 prefer")
+
+		drained := *r.cfg
+		drained.Edges = slices.Clone(drained.Edges)
+		drained.Edges[0].Drain = true
+		r.state.Configure(&drained)
+		time.Sleep(r.cfg.Steering.HandBack)
+		r.want(t, "drained", "1 100.64.2.2 prefer", "2 100.64.1.2 leaving")
+		time.Sleep(time.Millisecond)
+		r.want(t, "after the wait", "1 100.64.2.2 prefer")
+
+		r.Install(nil)
+		r.want(t, "handed back", "1 100.64.2.2 leaving")
+		r.state.Remove(prefix, r.sources[1], 0)
+		r.want(t, "its exit is gone meanwhile")
+	})
+}
+
+func TestEachMemberIsLoweredLastAtItsOwnRouter(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := start(t)
+		r.install(set("fra-out", "par-out"))
+		synctest.Wait()
+		r.Install(nil)
+		r.want(t, "first", "1 100.64.1.2 prefer leaving", "2 100.64.2.2 prefer leaving")
+		if at := r.routes[bgp.Path{Prefix: prefix, ID: 1}].Tags[4].Value; at != r.cfg.Routers[1].Number() {
+			t.Errorf("fra's member is lowered at router %d, want par", at)
+		}
+		time.Sleep(time.Second)
+		r.want(t, "then", "1 100.64.1.2 leaving", "2 100.64.2.2 leaving")
+		time.Sleep(2 * time.Second)
+		r.want(t, "last")
 	})
 }

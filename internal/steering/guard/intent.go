@@ -1,28 +1,32 @@
 package guard
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
-	"github.com/mppfd/mppfd/bgp"
 	"github.com/mppfd/mppfd/internal/planning"
-	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
-	"github.com/mppfd/mppfd/internal/steering/tag"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
 // intent is what a plan wants for one prefix. It holds names, so it outlasts a reload.
 type intent struct {
-	*optimizer.Placement
+	// exits is the set. Its first member is the one that carries most.
+	exits []exit
+	// flows are heaviest first.
+	flows []optimizer.PlacedFlow
 	// colors gives the LSP that each head router is to use.
 	colors []binding
 }
 
+// exit names an edge or else, for one of the AS's own prefixes, a router.
+type exit struct{ edge, router string }
+
 type binding struct {
-	head  string
-	color int
+	head, tail string
+	color      int
 }
 
 type intents map[netip.Prefix]*intent
@@ -31,83 +35,73 @@ func intentsOf(planned *planning.Planned) intents {
 	if planned == nil {
 		return nil
 	}
-	all := intents{}
+	all, most := intents{}, map[*intent]int64{}
 	for placement := range planned.Plan.Steered() {
-		all[placement.Prefix] = &intent{Placement: placement}
+		in := all[placement.Prefix]
+		if in == nil {
+			in = &intent{exits: exitsOf(placement), flows: slices.Clip(placement.Flows)}
+			all[placement.Prefix] = in
+		} else {
+			in.flows = slices.Concat(in.flows, placement.Flows)
+			slices.SortStableFunc(in.flows, func(a, b optimizer.PlacedFlow) int { return cmp.Compare(b.Rate, a.Rate) })
+		}
+		if i := slices.Index(in.exits, exit{placement.Egress, placement.EgressRouter}); len(in.exits) > 1 && i >= 0 && placement.Rate() > most[in] {
+			most[in], in.exits[0], in.exits[i] = placement.Rate(), in.exits[i], in.exits[0]
+		}
 	}
 	for _, l := range planned.LSPs.LSPs {
 		for _, prefix := range l.Prefixes {
 			if in := all[prefix]; in != nil && !l.Retiring {
-				in.colors = append(in.colors, binding{l.Head, l.Color})
+				in.colors = append(in.colors, binding{l.Head, l.Tail, l.Color})
 			}
 		}
 	}
 	return all
 }
 
-// steered is a route that the guard stands behind.
-type steered struct {
-	route *bgp.Route
-	exit  exits.Candidate
-	// snapshot is the one that exit's indexes refer to.
-	snapshot *learnt.Snapshot
-	// cutTags counts the entrances and colours that the UPDATE had no room for.
-	cutTags int
+func exitsOf(placement *optimizer.Placement) (set []exit) {
+	edges, routers := placement.Members()
+	for _, edge := range edges {
+		set = append(set, exit{edge: edge})
+	}
+	for _, router := range routers {
+		set = append(set, exit{router: router})
+	}
+	return set
 }
 
-// realize makes the steered route from the exit's real one, or says why there must be none.
-func (in *intent) realize(v *learnt.Snapshot, a *exits.Assessment) (route steered, obstacle string) {
-	cfg, edge := v.Config(), v.Edge(in.Egress)
-	exit := a.Best(edge)
-	if in.EgressRouter != "" {
-		exit = a.Origin(v.Router(in.EgressRouter))
+// find returns the exit's most preferred route of those that are wanted, or nil.
+func (x exit) find(v *learnt.Snapshot, a *exits.Assessment, wanted func(*exits.Candidate) bool) *exits.Candidate {
+	among, edge, router := a.Candidates, v.Edge(x.edge), exits.None
+	if x.router != "" {
+		among, router = a.Origins, v.Router(x.router)
 	}
+	for i := range among {
+		if c := &among[i]; (x.router == "" && c.Edge == edge || c.Router == router) && wanted(c) {
+			return c
+		}
+	}
+	return nil
+}
+
+// routeAt returns the real route that a member copies, or says why there must be none.
+func (in *intent) routeAt(x exit, v *learnt.Snapshot, a *exits.Assessment) (_ *exits.Candidate, obstacle string) {
+	c := x.find(v, a, func(c *exits.Candidate) bool { return c.Ineligible == "" })
 	switch {
 	case a.Unsteered != "":
-		return steered{}, a.Unsteered
-	case exit == nil:
-		if i := slices.IndexFunc(a.Candidates, func(c exits.Candidate) bool { return c.Edge == edge }); i >= 0 {
-			return steered{}, a.Candidates[i].Ineligible
+		return nil, a.Unsteered
+	case c == nil:
+		if c = x.find(v, a, func(*exits.Candidate) bool { return true }); c != nil {
+			return nil, c.Ineligible
 		}
-		return steered{}, "the exit no longer has a route"
-	case exit.Neighbor != exits.None &&
-		slices.ContainsFunc(in.Flows, func(f optimizer.PlacedFlow) bool { return f.Neighbor == cfg.Neighbors[exit.Neighbor].Name }):
-		return steered{}, "the exit now leads back to a sender"
+		return nil, "the exit no longer has a route"
+	case in.returns(v, c):
+		return nil, "the exit now leads back to a sender"
 	}
-	tags := tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities}
-	list := []tag.Tag{tags.Steered(), tags.Role(exit.Role.Code()), tags.Exit(cfg.Routers[exit.Router].Number())}
-	list = in.appendFlowTags(list, v, tags)
-	attrs := exit.Route.Attrs()
-	kept := min(len(list), cfg.Steering.MaxTags, exits.TagRoom(&attrs))
-	// In order, so that a change in which flow is heaviest sends no UPDATE.
-	slices.SortFunc(list[:kept], tag.Compare)
-	return steered{
-		route: &bgp.Route{Real: attrs, NextHop: exit.NextHop, LocalPref: cfg.BGP.LocalPref, Tags: list[:kept]},
-		exit:  *exit, snapshot: v, cutTags: len(list) - kept,
-	}, ""
+	return c, ""
 }
 
-// appendFlowTags adds entrances and colours, those of the heaviest flows first.
-func (in *intent) appendFlowTags(list []tag.Tag, v *learnt.Snapshot, tags tag.Range) []tag.Tag {
-	cfg := v.Config()
-	add := func(t tag.Tag) {
-		if !slices.Contains(list, t) {
-			list = append(list, t)
-		}
-	}
-	for _, f := range in.Flows {
-		if h := v.Neighbor(f.Neighbor); h != exits.None && !f.Assumed {
-			for _, s := range problem.Entrances(&cfg.Neighbors[h], in.Prefix.Addr().Is4()) {
-				if s.Edge == f.Ingress {
-					add(tags.Entrance(s.ID))
-				}
-			}
-		}
-		for _, b := range in.colors {
-			if head := v.Router(b.head); head != exits.None && slices.Index(f.Path, b.head) == 0 && cfg.BGP.NextHop == "loopback" {
-				add(tags.Color(b.color, cfg.Routers[head].Number()))
-			}
-		}
-	}
-	return list
+func (in *intent) returns(v *learnt.Snapshot, c *exits.Candidate) bool {
+	return in != nil && c.Neighbor != exits.None &&
+		slices.ContainsFunc(in.flows, func(f optimizer.PlacedFlow) bool { return f.Neighbor == v.Config().Neighbors[c.Neighbor].Name })
 }

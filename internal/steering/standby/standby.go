@@ -18,27 +18,59 @@ import (
 
 const pollInterval = 250 * time.Millisecond
 
-// Version is the version of a Mirror's JSON form.
-const Version = 1
+// Version is the newest version of a Mirror's JSON form. In version 1 a prefix has one placement, as a standby that knows
+// no sets needs. In version 2 it has one for each member that carries flows.
+const Version = 2
 
 // Mirror is all that a standby takes from its primary.
 type Mirror struct {
 	Version int         `json:"version"`
 	Mode    config.Mode `json:"mode"`
-	// Plan and LSPs are nil while the primary has no plan to follow.
+	// Plan and LSPs are nil while the primary has no plan to follow. Plan lists only the steered prefixes.
 	Plan *optimizer.Plan `json:"plan"`
 	LSPs *lsp.Set        `json:"lsps"`
 }
 
-// NewMirror returns what a primary tells of its plan, which may be nil, with a tag that changes when that does.
-func NewMirror(mode config.Mode, planned *planning.Planned) (mirror *Mirror, etag string) {
-	mirror = &Mirror{Version: Version, Mode: mode}
+// NewMirror returns what a primary tells of its plan, which may be nil, in a version up to Version. It returns nil if the
+// standby has that already, by its entity tag.
+func NewMirror(mode config.Mode, planned *planning.Planned, version int, known string) (mirror *Mirror, etag string) {
+	mirror, etag = &Mirror{Version: min(max(version, 1), Version), Mode: mode}, fmt.Sprintf(`"%s"`, mode)
 	// A plan made in observe mode has no LSPs on the routers, until it is made again to be enforced.
-	if planned == nil || planned.HeldBack || !planned.Enforced && mode == config.Steer {
-		return mirror, fmt.Sprintf(`"%s"`, mode)
+	hasPlan := planned != nil && !planned.HeldBack && (planned.Enforced || mode != config.Steer)
+	if hasPlan {
+		etag = fmt.Sprintf(`"%s-%d-%d"`, mode, planned.At.UnixNano(), planned.LSPs.Waiting)
 	}
-	mirror.Plan, mirror.LSPs = planned.Plan, planned.LSPs
-	return mirror, fmt.Sprintf(`"%s-%d-%d"`, mode, planned.At.UnixNano(), planned.LSPs.Waiting)
+	if etag == known {
+		return nil, etag
+	}
+	if hasPlan {
+		mirror.Plan, mirror.LSPs = steeredOnly(planned.Plan, mirror.Version), planned.LSPs
+	}
+	return mirror, etag
+}
+
+// steeredOnly leaves out what plain BGP routes: a standby of an earlier release steers all that it is sent.
+func steeredOnly(whole *optimizer.Plan, version int) *optimizer.Plan {
+	if whole.Algorithm != optimizer.Selective {
+		return whole
+	}
+	plan := *whole
+	plan.Prefixes, plan.Unplaced = []optimizer.Placement{}, []optimizer.Unplaced{}
+	for _, p := range whole.Prefixes {
+		switch last := len(plan.Prefixes) - 1; {
+		case !whole.Steers(&p):
+		case version > 1 || last < 0 || plan.Prefixes[last].Prefix != p.Prefix:
+			plan.Prefixes = append(plan.Prefixes, p)
+		case p.Rate() > plan.Prefixes[last].Rate():
+			plan.Prefixes[last] = p
+		}
+	}
+	for _, u := range whole.Unplaced {
+		if u.Way != nil {
+			plan.Unplaced = append(plan.Unplaced, u)
+		}
+	}
+	return &plan
 }
 
 // Routes is the standby's own learnt state.
@@ -115,7 +147,7 @@ func (s *Standby) Run(ctx context.Context) {
 		ask, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
 		mirror, tag, err := s.Ask(ask, etag)
-		if mirror != nil && (mirror.Version != Version || mirror.Mode != config.Steer && mirror.Mode != config.Observe) {
+		if mirror != nil && (mirror.Version < 1 || mirror.Version > Version || mirror.Mode != config.Steer && mirror.Mode != config.Observe) {
 			err = fmt.Errorf("its answer has version %d and mode %q", mirror.Version, mirror.Mode)
 		}
 		const topic = "the primary is unreachable, so this standby plans"

@@ -12,6 +12,9 @@ const (
 	entrance = 1
 	role     = 2
 	exit     = 3
+	prefer   = 4
+	yield    = 5
+	leaving  = 6
 	color    = 10
 
 	// Size is the number of values in the range.
@@ -50,6 +53,15 @@ func (r Range) Own() Tag { return r.Role(0) }
 
 // Exit names the exit's router, by its loopback read as a number.
 func (r Range) Exit(router uint32) Tag { return Tag{r.ASN, r.Base + exit, router} }
+
+// Prefer has mppfd raise the LOCAL_PREF of a set's member for its own router.
+func (r Range) Prefer(router uint32) Tag { return Tag{r.ASN, r.Base + prefer, router} }
+
+// Yield has mppfd lower it for a reflector that has a member of its own, and would pass on a raised one.
+func (r Range) Yield(router uint32) Tag { return Tag{r.ASN, r.Base + yield, router} }
+
+// Leaving has mppfd send the route with the least LOCAL_PREF, before it withdraws it: to one router or, for 0, to all.
+func (r Range) Leaving(router uint32) Tag { return Tag{r.ASN, r.Base + leaving, router} }
 
 // Color tells the head router, named by its loopback read as a number, which LSP to use.
 func (r Range) Color(c int, head uint32) Tag { return Tag{r.ASN, r.Base + color + uint32(c), head} }

@@ -30,7 +30,9 @@ func (b *bird) operatorConfig() string {
 	for _, channel := range []string{"ipv4", "ipv6"} {
 		c.line("protocol static igp_%[1]s {\n\t%[1]s;", channel)
 		for _, r := range b.igp {
-			if family(r.to.String()) == channel {
+			if family(r.to.String()) == channel && r.cost == 0 {
+				c.line("\troute %s via %s;", r.to, r.via)
+			} else if family(r.to.String()) == channel {
 				c.line("\troute %s via %s { igp_metric = %d; };", r.to, r.via, r.cost)
 			}
 		}
@@ -41,6 +43,9 @@ func (b *bird) operatorConfig() string {
 			}
 		}
 		c.line("}")
+	}
+	if b.runsOSPF() {
+		c.line("%s", b.ospfConfig())
 	}
 	for i, p := range b.peers {
 		c.line("protocol bgp peer%d {\n\tlocal %s as %d;\n\tneighbor %s as %d;", i, p.local, b.asn, p.remote, p.asn)
@@ -90,6 +95,8 @@ func (b *bird) options(c *text, p peer) {
 		c.line("\trr client;")
 	case b.routeServer():
 		c.line("\trs client;")
+	case b.node.lab.multihop(p.session):
+		c.line("\tmultihop 2;")
 	case p.toMppfd():
 		if hops := p.session.TTLSecurity; hops > 0 {
 			c.line("\tttl security on; multihop %d;", hops)

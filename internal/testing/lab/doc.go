@@ -10,7 +10,7 @@
 //
 // Addresses follow from the configuration. An edge is the /24 or /64 of each of its sessions, in
 // which the router is host 1. Routers' addresses and mppfd share one LAN, a /24. Static routes
-// along the shortest paths stand in for an IGP, and iBGP runs between loopbacks.
+// along the shortest paths stand in for an IGP, unless a scenario asks for OSPF, and iBGP runs between loopbacks.
 //
 // Every Want method polls. A test that fails prints every RIB and log.
 package lab

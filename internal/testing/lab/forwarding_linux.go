@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"encoding/hex"
-	"encoding/json"
 	"fmt"
 	"net"
 	"net/netip"
@@ -14,22 +13,29 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
 
 // port returns where the kernel sends packets for a prefix.
 func (n *Node) port(prefix string) (port, error) {
-	out, err := n.Try("ip", "-json", "route", "get", host(netip.MustParsePrefix(prefix)).Next().String())
-	if err != nil {
-		return port{}, err
+	var dev string
+	if err := n.ns.do(func() error {
+		routes, err := netlink.RouteGet(host(netip.MustParsePrefix(prefix)).Next().AsSlice())
+		if err != nil {
+			return err
+		}
+		link, err := net.InterfaceByIndex(routes[0].LinkIndex)
+		if err == nil {
+			dev = link.Name
+		}
+		return err
+	}); err != nil {
+		return port{}, fmt.Errorf("%s has no route to %s: %w", n.Name, prefix, err)
 	}
-	var routes []struct{ Dev string }
-	if err := json.Unmarshal([]byte(out), &routes); err != nil {
-		return port{}, err
-	}
-	p, ok := n.ports[routes[0].Dev]
+	p, ok := n.ports[dev]
 	if !ok {
-		return port{}, fmt.Errorf("%s sends %s to %s, which is no link or edge", n.Name, prefix, routes[0].Dev)
+		return port{}, fmt.Errorf("%s sends %s to %s, which is no link or edge", n.Name, prefix, dev)
 	}
 	return p, nil
 }
@@ -37,15 +43,21 @@ func (n *Node) port(prefix string) (port, error) {
 // Edge follows the kernels' tables from this node, and returns the first edge that packets to a
 // prefix cross: a router's exit, or a neighbor's entrance.
 func (n *Node) Edge(prefix string) (string, error) {
+	_, edge, err := n.Trace(prefix)
+	return edge, err
+}
+
+// Trace is Edge that also lists the nodes on the way, this one first.
+func (n *Node) Trace(prefix string) (path []string, edge string, err error) {
 	at := n
 	for range n.lab.cfg.Routers {
 		p, err := at.port(prefix)
-		if err != nil || p.router == nil {
-			return p.edge, err
+		if path = append(path, at.Name); err != nil || p.router == nil {
+			return path, p.edge, err
 		}
 		at = p.router
 	}
-	return "", fmt.Errorf("packets from %s to %s loop", n.Name, prefix)
+	return path, "", fmt.Errorf("packets from %s to %s loop: %v", n.Name, prefix, path)
 }
 
 // Uses checks that Edge gives this edge.
@@ -116,6 +128,16 @@ func (n *Node) Ping(prefix string, options ...string) error {
 	return err
 }
 
+// Lost sends a hundred pings a second to host 1 of a prefix, and returns how many got no answer.
+func (n *Node) Lost(prefix string, pings int) (lost int, err error) {
+	out, err := n.Try("ping", "-nq", "-i0.01", "-W2", fmt.Sprint("-c", pings), "-I", n.Address(prefix).String(), host(netip.MustParsePrefix(prefix)).String())
+	var sent, received int
+	if _, summary, found := strings.Cut(out, "statistics ---\n"); found {
+		_, err = fmt.Sscanf(summary, "%d packets transmitted, %d received", &sent, &received)
+	}
+	return pings - received, err
+}
+
 // trace pings with a payload of its own, and listens for it on every edge.
 func (l *Lab) trace(from *Node, prefix string) ([]string, error) {
 	taps := map[string]int{}
@@ -177,7 +199,7 @@ func (n *Node) tap(dev string) (fd int, err error) {
 }
 
 // Sources returns a function that gives the source address for an IPv4 destination, and so the
-// interface that the kernel would use. It takes microseconds, where Edge takes milliseconds: it
+// interface that the kernel would use. It takes microseconds, where Edge takes far longer: it
 // connects a UDP socket, and sends nothing.
 func (n *Node) Sources() func(to netip.Addr) netip.Addr {
 	n.lab.t.Helper()

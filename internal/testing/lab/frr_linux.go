@@ -36,13 +36,17 @@ func (f *frr) operatorConfig() string {
 		c.line(" neighbor %[1]s update-source %[2]s\n neighbor %[1]s timers connect 1", p.remote, p.local)
 		if p.toMppfd() {
 			f.secure(&c, p)
+		} else if f.node.lab.multihop(p.session) {
+			c.line(" neighbor %s ebgp-multihop 2", p.remote)
 		}
 		for _, family := range p.families() {
 			c.line(" address-family %s unicast\n  maximum-paths 1\n  maximum-paths ibgp 1", family)
 			c.line("  neighbor %s activate", p.remote)
 			switch {
 			case p.client:
-				c.line("  neighbor %s route-reflector-client", p.remote)
+				if c.line("  neighbor %s route-reflector-client", p.remote); f.node.lab.scenario.OSPF {
+					c.line("  neighbor %s next-hop-self", p.remote)
+				}
 			case p.session == nil:
 				c.line("  neighbor %s next-hop-self", p.remote)
 			case f.router == nil:
@@ -95,12 +99,16 @@ func (f *frr) origination(r Route) string {
 	return c.String() + fmt.Sprintf("  network %s route-map %s\n exit-address-family\nexit", r.Prefix, name)
 }
 
+func (f *frr) addRoutes() {
+	for _, r := range f.igp {
+		f.node.ip("route replace %s via %s metric %d", r.to, r.via, r.cost)
+	}
+	f.node.flush()
+}
+
 func (f *frr) start(policy string) {
 	n := f.node
-	for _, r := range f.igp {
-		n.ip("route add %s via %s metric %d", r.to, r.via, r.cost)
-	}
-	n.flush()
+	f.addRoutes()
 	n.Run("chown", "frr", n.Dir)
 	daemon := func(name, conf string, args ...string) {
 		n.spawnConfined(frrDir+name, append(args, "-f", n.Write(name+".conf", conf), "-i", filepath.Join(n.Dir, name+".pid"),
@@ -112,6 +120,10 @@ func (f *frr) start(policy string) {
 		_, err := os.Stat(filepath.Join(n.Dir, "zebra.vty"))
 		return err
 	})
+	if f.runsOSPF() {
+		daemon("ospfd", f.ospfConfig(true))
+		daemon("ospf6d", f.ospfConfig(false))
+	}
 	var modules []string
 	for _, module := range n.lab.scenario.Modules[n.Name] {
 		modules = append(modules, "-M", module)
@@ -143,7 +155,11 @@ func (f *frr) knowsAddresses() error {
 // command speaks vtysh's protocol, since starting vtysh for each poll takes too long: a line ends
 // in a zero byte, its answer in three and a status.
 func (f *frr) command(lines string) (string, error) {
-	conn, err := net.Dial("unix", filepath.Join(f.node.Dir, "bgpd.vty"))
+	return f.tell("bgpd", lines)
+}
+
+func (f *frr) tell(daemon, lines string) (string, error) {
+	conn, err := net.Dial("unix", filepath.Join(f.node.Dir, daemon+".vty"))
 	if err != nil {
 		return "", err
 	}

@@ -52,6 +52,7 @@ func (l *Lab) addNode(name string) *Node {
 			"ipv4/ip_forward": "1", "ipv4/conf/all/rp_filter": "0", "ipv4/conf/default/rp_filter": "0",
 			"ipv4/conf/all/send_redirects": "0", "ipv4/conf/default/send_redirects": "0",
 			"ipv6/conf/all/forwarding": "1", "ipv6/conf/all/accept_dad": "0", "ipv6/conf/default/accept_dad": "0",
+			"ipv6/conf/default/keep_addr_on_down": "1",
 		} {
 			if err := os.WriteFile("/proc/sys/net/"+key, []byte(value), 0); err != nil {
 				return err

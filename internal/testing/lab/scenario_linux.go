@@ -20,6 +20,10 @@ type Scenario struct {
 	Refuse map[string][]string
 	// Reflector names a route reflector, which then replaces the full mesh.
 	Reflector string
+	// OSPF replaces the static routes between the routers. It carries only their loopbacks.
+	OSPF bool
+	// Multihop lists the edges whose sessions run between addresses that static routes lead to.
+	Multihop []string
 	// RouteServer names a neighbor that leaves out its own AS and keeps next hops. It must run BIRD.
 	RouteServer string
 	// Extra is added to the end of a node's bgpd.conf or bird.conf.

@@ -21,6 +21,8 @@ type speaker interface {
 	withdraw(prefix string)
 	enable(peer netip.Addr, on bool)
 	paths(prefix string) ([]Path, error)
+	// updateCosts has OSPF take the links' costs from the configuration again.
+	updateCosts()
 	sessions() (map[netip.Addr]Session, error)
 }
 
@@ -76,6 +78,9 @@ func (l *Lab) routerSetup(r *config.Router) setup {
 	for n, session := range l.cfg.Sessions() {
 		if l.routerOf(session) == r && session.Speaker == config.SpeakerRouter {
 			s.peers = append(s.peers, peer{local: gateway(session), remote: session.Address, asn: n.ASN, session: session})
+			if l.multihop(session) {
+				s.igp = append(s.igp, igpRoute{to: single(session.Address), via: l.hop(session, 2)})
+			}
 		}
 	}
 	return s
@@ -89,7 +94,9 @@ func (l *Lab) neighborSetup(i int) setup {
 		if p.toMppfd() {
 			p.remote = source(l.cfg, p.session)
 		}
-		s.peers = append(s.peers, p)
+		if s.peers = append(s.peers, p); l.multihop(p.session) {
+			s.igp = append(s.igp, igpRoute{to: single(p.remote), via: l.hop(p.session, 1)})
+		}
 	}
 	return s
 }

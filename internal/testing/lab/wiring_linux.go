@@ -109,9 +109,25 @@ func (l *Lab) wireEdges() {
 			cable(router, fmt.Sprint("port", s.ID), dev, n, dev)
 			n.ports[dev] = port{edge: s.Edge}
 		}
+		if l.multihop(s) {
+			router.address(dev, l.hop(s, 1))
+			n.address(dev, l.hop(s, 2))
+			router.ip("address add %s dev hosts", single(gateway(s)))
+			n.ip("address add %s dev hosts", single(s.Address))
+			continue
+		}
 		router.address(dev, gateway(s))
 		n.address(dev, s.Address)
 	}
+}
+
+func (l *Lab) multihop(s *config.Session) bool {
+	return s != nil && slices.Contains(l.scenario.Multihop, s.Edge)
+}
+
+// hop is the address of the router (1) or the neighbor (2) on the cable of a multihop session.
+func (l *Lab) hop(s *config.Session, end int) netip.Addr {
+	return linkAddress(len(l.cfg.Links)+l.edgeIndex(s.Edge), end, s.Address.Is4())
 }
 
 // lan6 is a router's IPv6 address on the LAN, by which mppfd reaches its IPv6 neighbors.
@@ -163,7 +179,7 @@ func (l *Lab) wireLAN(hosts map[string]*config.Config) {
 	}
 }
 
-// igpRoute leads to another router's loopback or edge.
+// igpRoute leads to another router's loopback or edge or, without a cost, to the other end of a multihop session.
 type igpRoute struct {
 	to   netip.Prefix
 	via  netip.Addr
@@ -172,6 +188,9 @@ type igpRoute struct {
 
 // igp returns a router's routes along the shortest paths.
 func (l *Lab) igp(from string) []igpRoute {
+	if l.scenario.OSPF {
+		return nil
+	}
 	type way struct {
 		cost      int64
 		link, end int // of the first hop

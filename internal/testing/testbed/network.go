@@ -19,6 +19,7 @@ steering:
   settle: 100ms
   move_interval: 0s
   hold_down: 0s
+  hand_back: 200ms
 `
 
 const backbone = `routers:

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -20,6 +21,8 @@ type Peer struct {
 	ASN     uint32
 	// AddPath makes it offer to send all paths. Silent makes it send no End-of-RIB.
 	AddPath, Silent bool
+	// TakesSets makes it offer to take several routes for a prefix.
+	TakesSets bool
 	// NoHoldTime makes it ask for a hold time of 0.
 	NoHoldTime bool
 	// Heard, if set, is called with each route as it arrives.
@@ -30,7 +33,7 @@ type Peer struct {
 	shut     bool
 	table    map[routeKey][]byte
 	bulk     [][]byte
-	received map[netip.Prefix]*Route
+	received map[routeKey]*Route
 	sessions int
 	updates  int
 }
@@ -64,10 +67,14 @@ func locked[T any](p *Peer, get func() T) T {
 
 func (p *Peer) open() []byte {
 	const asTrans, holdTime = 23456, 90
+	mode := packet.BGP_ADD_PATH_SEND
+	if p.TakesSets {
+		mode = packet.BGP_ADD_PATH_BOTH
+	}
 	capabilities := []packet.ParameterCapabilityInterface{packet.NewCapFourOctetASNumber(p.ASN)}
 	for _, family := range []packet.RouteFamily{packet.RF_IPv4_UC, packet.RF_IPv6_UC} {
 		if capabilities = append(capabilities, packet.NewCapMultiProtocol(family)); p.AddPath {
-			capabilities = append(capabilities, packet.NewCapAddPath([]*packet.CapAddPathTuple{packet.NewCapAddPathTuple(family, packet.BGP_ADD_PATH_SEND)}))
+			capabilities = append(capabilities, packet.NewCapAddPath([]*packet.CapAddPathTuple{packet.NewCapAddPathTuple(family, mode)}))
 		}
 	}
 	id, asn, hold := [4]byte{10}, uint16(asTrans), uint16(holdTime)
@@ -93,11 +100,12 @@ func (p *Peer) converse(conn net.Conn) {
 	}()
 	keepalive := must(packet.NewBGPKeepAliveMessage().Serialize())
 	reader, reply := bufio.NewReader(conn), p.open()
+	options := &packet.MarshallingOption{AddPath: map[packet.RouteFamily]packet.BGPAddPathMode{}}
 	for established := false; ; {
 		if _, err := conn.Write(reply); err != nil {
 			return
 		}
-		message, err := readMessage(reader)
+		message, err := readMessage(reader, options)
 		if err != nil {
 			return
 		}
@@ -105,6 +113,7 @@ func (p *Peer) converse(conn net.Conn) {
 		switch body := message.Body.(type) {
 		case *packet.BGPOpen:
 			reply = keepalive
+			p.negotiate(body, options)
 		case *packet.BGPKeepAlive:
 			if reply = keepalive; !established && !p.establish(conn) {
 				return
@@ -118,7 +127,22 @@ func (p *Peer) converse(conn net.Conn) {
 	}
 }
 
-func readMessage(reader *bufio.Reader) (*packet.BGPMessage, error) {
+// negotiate notes the families in which routes will come with path ids.
+func (p *Peer) negotiate(open *packet.BGPOpen, options *packet.MarshallingOption) {
+	for _, parameter := range open.OptParams {
+		for _, capability := range parameter.(*packet.OptionParameterCapability).Capability {
+			if addPath, ok := capability.(*packet.CapAddPath); ok && p.AddPath && p.TakesSets {
+				for _, t := range addPath.Tuples {
+					if t.Mode&packet.BGP_ADD_PATH_SEND != 0 {
+						options.AddPath[t.RouteFamily] = packet.BGP_ADD_PATH_RECEIVE
+					}
+				}
+			}
+		}
+	}
+}
+
+func readMessage(reader *bufio.Reader, options *packet.MarshallingOption) (*packet.BGPMessage, error) {
 	head, err := reader.Peek(packet.BGP_HEADER_LENGTH)
 	if err != nil {
 		return nil, err
@@ -127,7 +151,7 @@ func readMessage(reader *bufio.Reader) (*packet.BGPMessage, error) {
 	if _, err := io.ReadFull(reader, data); err != nil {
 		return nil, err
 	}
-	return packet.ParseBGPMessage(data)
+	return packet.ParseBGPMessage(data, options)
 }
 
 func (p *Peer) establish(conn net.Conn) bool {
@@ -136,7 +160,7 @@ func (p *Peer) establish(conn net.Conn) bool {
 	if p.shut {
 		return false
 	}
-	p.conn, p.received = conn, map[netip.Prefix]*Route{}
+	p.conn, p.received = conn, map[routeKey]*Route{}
 	p.sessions++
 	for _, message := range p.bulk {
 		p.write(message)
@@ -172,7 +196,7 @@ func (p *Peer) hear(update *packet.BGPUpdate) {
 	p.mu.Unlock()
 	for _, prefix := range announced {
 		if p.Heard != nil {
-			p.Heard(prefix, route)
+			p.Heard(prefix.prefix, route)
 		}
 	}
 }
@@ -225,12 +249,30 @@ func (p *Peer) Sessions() int { return locked(p, func() int { return p.sessions 
 // Updates counts the UPDATEs received.
 func (p *Peer) Updates() int { return locked(p, func() int { return p.updates }) }
 
-// Route returns the route held for a prefix, or nil.
+// Route returns a route held for a prefix, or nil. Unless the peer TakesSets, there is at most one.
 func (p *Peer) Route(prefix string) *Route {
-	return locked(p, func() *Route { return p.received[netip.MustParsePrefix(prefix)] })
+	key := routeKey{prefix: netip.MustParsePrefix(prefix)}
+	if p.TakesSets {
+		return p.Routes()[key.prefix]
+	}
+	return locked(p, func() *Route { return p.received[key] })
 }
 
-// Routes returns all routes held.
+// Routes returns a route for each prefix.
 func (p *Peer) Routes() map[netip.Prefix]*Route {
-	return locked(p, func() map[netip.Prefix]*Route { return maps.Clone(p.received) })
+	routes := map[netip.Prefix]*Route{}
+	for prefix, set := range p.Sets() {
+		routes[prefix] = set[0]
+	}
+	return routes
+}
+
+// Sets returns all routes held, those of a prefix in the order of their next hops.
+func (p *Peer) Sets() map[netip.Prefix][]*Route {
+	sets := map[netip.Prefix][]*Route{}
+	for key, route := range locked(p, func() map[routeKey]*Route { return maps.Clone(p.received) }) {
+		sets[key.prefix] = append(sets[key.prefix], route)
+		slices.SortFunc(sets[key.prefix], func(a, b *Route) int { return a.NextHop.Compare(b.NextHop) })
+	}
+	return sets
 }

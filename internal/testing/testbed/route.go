@@ -103,7 +103,7 @@ func Update(attrs []byte, nextHop netip.Addr, pathID uint32, prefixes ...netip.P
 }
 
 // parseUpdate returns what an UPDATE withdraws, and what it announces with which route.
-func parseUpdate(update *packet.BGPUpdate) (withdrawn, announced []netip.Prefix, route *Route) {
+func parseUpdate(update *packet.BGPUpdate) (withdrawn, announced []routeKey, route *Route) {
 	route = new(Route)
 	withdrawn, announced = prefixes(update.WithdrawnRoutes), prefixes(update.NLRI)
 	for _, attr := range update.PathAttributes {
@@ -137,9 +137,9 @@ func parseUpdate(update *packet.BGPUpdate) (withdrawn, announced []netip.Prefix,
 	return withdrawn, announced, route
 }
 
-func prefixes[T packet.AddrPrefixInterface](nlris []T) (list []netip.Prefix) {
+func prefixes[T packet.AddrPrefixInterface](nlris []T) (list []routeKey) {
 	for _, nlri := range nlris {
-		list = append(list, netip.MustParsePrefix(nlri.String()))
+		list = append(list, routeKey{netip.MustParsePrefix(nlri.String()), nlri.PathIdentifier()})
 	}
 	return list
 }

@@ -184,18 +184,13 @@ func (l *Traffic) logVerdicts(cfg *config.Config, since time.Time) {
 // once. Whole edges are compared because the sampling noise of single flows cancels out there.
 func drifted(cfg *config.Config, plan *optimizer.Plan, before, after []traffic.Flow) bool {
 	const tolerance = 0.05 // of the capacity
-	exitOf := map[netip.Prefix]string{}
-	if plan != nil {
-		for _, p := range plan.Prefixes {
-			exitOf[p.Prefix] = p.Egress
-		}
-	}
+	exitOf := exitsOf(plan)
 	in, out := map[string]float64{}, map[string]float64{}
 	var unplanned float64
 	for sign, flows := range map[float64][]traffic.Flow{-1: before, 1: after} {
 		for _, f := range flows {
 			in[f.Ingress] += sign * float64(f.Rate)
-			if edge, known := exitOf[f.Prefix]; known {
+			if edge, known := exitOf.find(f); known {
 				out[edge] += sign * float64(f.Rate)
 			} else {
 				unplanned += sign * float64(f.Rate)
@@ -209,6 +204,36 @@ func drifted(cfg *config.Config, plan *optimizer.Plan, before, after []traffic.F
 	return slices.ContainsFunc(cfg.Edges, func(e config.Edge) bool {
 		return beyond(in[e.Name], e.IngressCapacity) || beyond(out[e.Name], e.EgressCapacity) || beyond(max(unplanned, 0), e.EgressCapacity)
 	})
+}
+
+// flowExits says where a plan has the traffic to each prefix leave, and that of each sender who has another exit.
+type flowExits map[flowKey]string
+
+type flowKey struct {
+	prefix           netip.Prefix
+	neighbor, router string
+}
+
+func exitsOf(plan *optimizer.Plan) flowExits {
+	all := flowExits{}
+	for i := 0; plan != nil && i < len(plan.Prefixes); i++ {
+		p := &plan.Prefixes[i]
+		if i == 0 || plan.Prefixes[i-1].Prefix != p.Prefix {
+			all[flowKey{prefix: p.Prefix}] = p.Egress
+			continue
+		}
+		for _, f := range p.Flows {
+			all[flowKey{p.Prefix, f.Neighbor, f.Router}] = p.Egress
+		}
+	}
+	return all
+}
+
+func (e flowExits) find(f traffic.Flow) (edge string, known bool) {
+	if edge, known = e[flowKey{f.Prefix, f.Neighbor, f.Router}]; !known {
+		edge, known = e[flowKey{prefix: f.Prefix}]
+	}
+	return edge, known
 }
 
 func (l *Traffic) watchFaults(ctx context.Context) {

@@ -30,6 +30,8 @@ type findings struct {
 	steered, plain func() *index
 	prefixes       func() []Prefix
 	unplaced       func() []status.Unplaced
+	count          func() int
+	selection      func() *status.Selection
 	explainer      func() (*optimizer.Explainer, error)
 }
 
@@ -50,6 +52,8 @@ func New(planned *planning.Planned, previous *Analysis) *Analysis {
 	f.plain = sync.OnceValue(func() *index { return newIndex(plainPlan(p)) })
 	f.prefixes = sync.OnceValue(func() []Prefix { return f.steered().list() })
 	f.unplaced = sync.OnceValue(func() []status.Unplaced { return unplacedByReason(plan) })
+	f.count = sync.OnceValue(plan.SteeredPrefixes)
+	f.selection = sync.OnceValue(func() *status.Selection { return status.Select(plan, shown) })
 	f.explainer = sync.OnceValues(func() (*optimizer.Explainer, error) {
 		if p == nil {
 			return nil, ErrNoProblem
@@ -112,6 +116,9 @@ func (s *Analysis) indexLSPs() map[string][]*lsp.LSP {
 
 // LSP returns the one that has a flow's path, or nil.
 func (s *Analysis) LSP(f *optimizer.PlacedFlow) *lsp.LSP {
+	if len(f.Path) == 0 {
+		return nil
+	}
 	for _, l := range s.lspsByHead()[f.Path[0]] {
 		if slices.Equal(l.Path, f.Path) && (len(f.Links) == 0 || slices.Equal(l.Links, f.Links)) {
 			return l

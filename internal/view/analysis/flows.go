@@ -12,7 +12,7 @@ import (
 
 // Flows is all that a plan says of one prefix.
 type Flows struct {
-	// Placements has at most one entry, but under plain BGP, where each router takes its nearest exit.
+	// Placements has an entry for each exit that carries traffic.
 	Placements []*optimizer.Placement
 	Unplaced   []*optimizer.Unplaced
 }
@@ -60,7 +60,12 @@ type Prefix struct {
 	// Egress is empty if the prefix is not steered, or is one of the AS's own.
 	Egress       string `json:"egress"`
 	EgressRouter string `json:"egress_router,omitempty"`
-	Unplaced     int64  `json:"unplaced_bps"`
+	// Steered says whether the plan steers it. Exits is then its set, and otherwise the exits that plain BGP uses.
+	Steered bool     `json:"steered"`
+	Exits   []string `json:"exits,omitempty"`
+	// Why is selective's reason to steer it.
+	Why      string `json:"why,omitempty"`
+	Unplaced int64  `json:"unplaced_bps"`
 	// Reason is that of an unplaced flow.
 	Reason string `json:"reason,omitempty"`
 }
@@ -73,11 +78,15 @@ func (x *index) list() []Prefix {
 	for prefix, flows := range x.byPrefix {
 		row := Prefix{Prefix: prefix, Flows: len(flows.Unplaced)}
 		for _, p := range flows.Placements {
-			row.Egress, row.EgressRouter = cmp.Or(row.Egress, p.Egress), cmp.Or(row.EgressRouter, p.EgressRouter)
-			row.Flows += len(p.Flows)
-			for i := range p.Flows {
-				row.Rate += p.Flows[i].Rate
+			if row.Steered = x.plan.Steers(p); row.Steered {
+				row.Exits, row.Why = status.Members(p), status.Because(p.Why)
+			} else {
+				row.Exits = append(row.Exits, status.Members(p)...)
 			}
+			if p.Steered == nil || *p.Steered {
+				row.Egress, row.EgressRouter = cmp.Or(row.Egress, p.Egress), cmp.Or(row.EgressRouter, p.EgressRouter)
+			}
+			row.Flows, row.Rate = row.Flows+len(p.Flows), row.Rate+p.Rate()
 		}
 		for _, u := range flows.Unplaced {
 			row.Rate, row.Unplaced, row.Reason = row.Rate+u.Rate, row.Unplaced+u.Rate, cmp.Or(row.Reason, u.Reason)
@@ -104,12 +113,17 @@ type Way struct {
 	Flows   int      `json:"flows"`
 }
 
-// Ways adds up the placed flows by the way that they take, heaviest first.
+// Ways adds up the flows that the plan gives a way, heaviest first.
 func (f Flows) Ways() []Way {
 	var all ways
 	for _, p := range f.Placements {
 		for i := range p.Flows {
 			all.add(p.Egress, &p.Flows[i])
+		}
+	}
+	for _, u := range f.Unplaced {
+		if u.Way != nil {
+			all.add(u.Way.Egress, new(u.Flow()))
 		}
 	}
 	return all.heaviestFirst()

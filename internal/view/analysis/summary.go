@@ -28,7 +28,7 @@ func (s *Analysis) Summary() *status.PlanSummary {
 	plan := s.Plan
 	summary := &status.PlanSummary{
 		Algorithm: plan.Algorithm, MadeAt: s.At, Seconds: s.Took.Seconds(), Enforced: s.Enforced,
-		Prefixes: len(plan.Prefixes), LSPs: len(s.LSPs.LSPs), Deferred: plan.Deferred,
+		Prefixes: s.steeredPrefixes(), Selection: s.selection(), LSPs: len(s.LSPs.LSPs), Deferred: plan.Deferred,
 		Offered: plan.Offered, Placed: plan.Placed, Unplaced: s.unplaced(),
 		Cost: plan.Cost, LowerBound: plan.LowerBound, Complete: plan.Complete(), BGPCost: plan.BGPCost,
 		TimedOut: plan.TimedOut, Upgrades: append([]optimizer.Upgrade{}, plan.Upgrades[:min(shown, len(plan.Upgrades))]...),
@@ -41,6 +41,14 @@ func (s *Analysis) Summary() *status.PlanSummary {
 		}
 	}
 	return summary
+}
+
+// steeredPrefixes counts the prefixes of plain BGP's plan too, which is only ever shown.
+func (s *Analysis) steeredPrefixes() int {
+	if s.Plan.Algorithm == optimizer.BGP {
+		return len(s.Plan.Prefixes)
+	}
+	return s.count()
 }
 
 func unplacedByReason(plan *optimizer.Plan) []status.Unplaced {

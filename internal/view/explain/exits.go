@@ -19,8 +19,13 @@ type Exit struct {
 	Router   string   `json:"router"`
 	Neighbor string   `json:"neighbor,omitempty"`
 	ASPath   []uint32 `json:"as_path,omitempty"`
-	Chosen   bool     `json:"chosen"`
+	// MED is the one that the route was received with. One without counts as 0.
+	MED    uint32 `json:"med"`
+	Chosen bool   `json:"chosen"`
+	// Routers lists those whose nearest member of the prefix's set it is.
+	Routers []string `json:"routers,omitempty"`
 	// Placed is the traffic that would fit if the prefix left here and nothing else moved, and Cost its cost.
+	// Where selective uses the exit, they are of the traffic that does.
 	Placed int64 `json:"placed_bps"`
 	Cost   int64 `json:"cost"`
 	// Full lists what keeps flows from their cheapest way here.
@@ -41,7 +46,7 @@ func (q *inquiry) addExits() (chosen *exits.Candidate) {
 		alternatives = q.Analysis.Alternatives(q.Prefix)
 	}
 	for _, c := range slices.Concat(q.routes.Origins, q.routes.Candidates) {
-		x := Exit{Router: cfg.Routers[c.Router].Name, ASPath: slices.Collect(c.Route.Attrs().ASPath())}
+		x := Exit{Router: cfg.Routers[c.Router].Name, ASPath: slices.Collect(c.Route.Attrs().ASPath()), MED: c.Route.Attrs().MED}
 		if c.Edge != exits.None {
 			x.Edge = cfg.Edges[c.Edge].Name
 		}
@@ -55,15 +60,20 @@ func (q *inquiry) addExits() (chosen *exits.Candidate) {
 			x.Verdict = "BGP prefers another route on this edge"
 		default:
 			seen[port] = true
-			x.Chosen = slices.ContainsFunc(q.plan.Placements, func(p *optimizer.Placement) bool { return x.is(p.Egress, p.EgressRouter) })
+			x.Chosen = slices.ContainsFunc(q.plan.Placements, func(p *optimizer.Placement) bool { return x.is(p.Egress, p.EgressRouter) }) ||
+				slices.Contains(q.Members, cmp.Or(x.Edge, "router "+x.Router))
 			if x.Chosen && chosen == nil {
 				chosen = &c
 			}
-			q.weigh(&x, alternatives)
+			if q.leftToBGP || q.Why != nil {
+				q.weighForSet(&x, &c, alternatives)
+			} else {
+				q.weigh(&x, alternatives)
+			}
 		}
 		q.Exits = append(q.Exits, x)
 	}
-	if len(q.plan.Placements) > 0 && !slices.ContainsFunc(q.Exits, func(x Exit) bool { return x.is(q.Egress, q.EgressRouter) }) {
+	if len(q.plan.Placements) > 0 && !q.leftToBGP && !slices.ContainsFunc(q.Exits, func(x Exit) bool { return x.is(q.Egress, q.EgressRouter) }) {
 		q.Exits = append(q.Exits, Exit{Edge: q.Egress, Router: q.EgressRouter, Verdict: "its route has gone since the plan was made"})
 	}
 	return chosen
@@ -97,6 +107,41 @@ func (q *inquiry) weigh(x *Exit, all []optimizer.Alternative) {
 			x.Verdict += "; " + q.whyStay(1-float64(x.Cost)/float64(all[planned].Cost))
 		}
 	}
+}
+
+// weighForSet is weigh for selective's plan.
+func (q *inquiry) weighForSet(x *Exit, c *exits.Candidate, all []optimizer.Alternative) {
+	var reason string
+	if i := slices.IndexFunc(all, func(a optimizer.Alternative) bool { return x.is(a.Egress, a.EgressRouter) }); i >= 0 {
+		x.Placed, x.Cost, x.Full, x.Routers, reason = all[i].Placed, all[i].Cost, all[i].Full, all[i].Routers, all[i].Reason
+	}
+	switch best := q.routes.Candidates; {
+	case x.Chosen && q.leftToBGP:
+		x.Verdict = "plain BGP uses it"
+	case x.Chosen && len(x.Routers) > 0:
+		x.Verdict = "member, nearest for " + some(x.Routers)
+	case x.Chosen:
+		x.Verdict = "member"
+	case c.LosesOnMED:
+		x.Verdict = "its neighbor prefers another by MED, so it is used only to end an overload"
+	case len(best) > 0 && c.Rank > best[0].Rank:
+		x.Verdict = "BGP ranks it lower, so it is used only to end an overload"
+	case q.leftToBGP:
+		x.Verdict = "as good, but no known traffic takes it"
+	case reason != "":
+		x.Verdict = "left out: " + obstacle(x, reason)
+	default:
+		x.Verdict = "left out: it would draw traffic from a member, or tie with one"
+	}
+}
+
+// some names a few routers.
+func some(names []string) string {
+	const most = 8
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	}
+	return strings.Join(names, ", ")
 }
 
 // whyStay says what keeps a prefix from a move that would gain a share of its cost.

@@ -12,9 +12,10 @@ import (
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/rib"
-	"github.com/mppfd/mppfd/internal/steering/tag"
+	"github.com/mppfd/mppfd/internal/steering/guard"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 // Explanation is all that mppfd knows of one prefix.
@@ -29,14 +30,18 @@ type Explanation struct {
 	// Egress is the plan's exit. One of the AS's own prefixes has EgressRouter in its place.
 	Egress       string `json:"egress"`
 	EgressRouter string `json:"egress_router,omitempty"`
-	Exits        []Exit `json:"exits"`
-	Flows        []Flow `json:"flows"`
+	// Members is the set of exits of a prefix that the plan steers, and Why is selective's reason.
+	Members []string       `json:"members,omitempty"`
+	Why     *optimizer.Why `json:"why,omitempty"`
+	Exits   []Exit         `json:"exits"`
+	Flows   []Flow         `json:"flows"`
 	// Ways are those of the plan, and PlainWays those of plain BGP.
 	Ways      []analysis.Way `json:"ways"`
 	PlainWays []analysis.Way `json:"bgp_ways"`
-	// Route is nil unless a steered route is announced now.
-	Route    *Route `json:"route"`
-	LastMove *Move  `json:"last_move"`
+	// Routes are the steered routes that are announced now. Route is the first, or nil.
+	Route    *Route  `json:"route"`
+	Routes   []Route `json:"routes,omitempty"`
+	LastMove *Move   `json:"last_move"`
 	// Inside lists the heaviest prefixes within a query that has no traffic itself.
 	Inside []analysis.Prefix `json:"inside,omitempty"`
 }
@@ -56,6 +61,9 @@ const (
 
 // Route is a steered route as it is announced.
 type Route struct {
+	Exit string `json:"exit"`
+	// Leaving says that it is being handed back: routers are sent it with LOCAL_PREF 1.
+	Leaving bool `json:"leaving,omitempty"`
 	// NextHop is the one that the exit's own router is sent.
 	NextHop   netip.Addr `json:"next_hop"`
 	LocalPref uint32     `json:"local_pref"`
@@ -81,19 +89,10 @@ type Facts struct {
 
 // Live is what only the daemon knows of a prefix.
 type Live struct {
-	// Announced is nil if there is no steered route.
-	Announced *Announced
+	Announced []guard.Route
 	// Withheld says why no route of the prefix's family is announced, or is "".
 	Withheld string
 	LastMove *status.Move
-}
-
-// Announced is a steered route.
-type Announced struct {
-	Real      rib.Attrs
-	NextHop   netip.Addr
-	LocalPref uint32
-	Tags      []tag.Tag
 }
 
 // ParseQuery reads a prefix or an address.
@@ -119,6 +118,8 @@ type inquiry struct {
 	routes exits.Assessment
 	plan   analysis.Flows
 	live   Live
+	// leftToBGP marks a prefix whose traffic selective has counted on plain BGP's way.
+	leftToBGP bool
 }
 
 // Explain answers for the longest prefix that covers a query and has routes or traffic.
@@ -128,17 +129,27 @@ func (f Facts) Explain(query netip.Prefix) *Explanation {
 	if f.Live != nil {
 		q.live = f.Live(q.Prefix)
 	}
-	if r := q.live.Announced; r != nil {
-		q.Route = &Route{NextHop: r.NextHop, LocalPref: r.LocalPref, ASPath: slices.AppendSeq([]uint32{}, r.Real.ASPath())}
-		for _, t := range r.Tags {
-			q.Route.Tags = append(q.Route.Tags, t.String())
+	for _, r := range q.live.Announced {
+		route := Route{
+			Exit: cmp.Or(r.Edge, "router "+r.Router), Leaving: r.Leaving,
+			NextHop: r.NextHop, LocalPref: r.LocalPref, ASPath: slices.AppendSeq([]uint32{}, r.Real.ASPath()),
 		}
+		for _, t := range r.Tags {
+			route.Tags = append(route.Tags, t.String())
+		}
+		q.Routes = append(q.Routes, route)
+		q.Route = &q.Routes[0]
 	}
 	if move := q.live.LastMove; move != nil {
 		q.LastMove = &Move{*move, move.Why()}
 	}
 	for _, p := range q.plan.Placements {
-		q.Egress, q.EgressRouter = cmp.Or(q.Egress, p.Egress), cmp.Or(q.EgressRouter, p.EgressRouter)
+		if q.leftToBGP = p.Steered != nil && !*p.Steered; !q.leftToBGP {
+			q.Egress, q.EgressRouter = cmp.Or(q.Egress, p.Egress), cmp.Or(q.EgressRouter, p.EgressRouter)
+		}
+		if q.Analysis.Plan.Steers(p) {
+			q.Members, q.Why = status.Members(p), p.Why
+		}
 	}
 	q.Ways, q.PlainWays = q.plan.Ways(), []analysis.Way{}
 	if f.Analysis != nil {
@@ -180,9 +191,9 @@ func (q *inquiry) addInside() {
 }
 
 func (q *inquiry) verdict() (State, string) {
-	var edges []string // plain BGP, as a plan, has several
+	var edges []string
 	for _, p := range q.plan.Placements {
-		edges = append(edges, p.Egress)
+		edges = append(edges, cmp.Or(p.Egress, "router "+p.EgressRouter))
 	}
 	way := fmt.Sprintf("The plan sends %s out by %s", rate.Format(q.placed()), strings.Join(edges, " and "))
 	if q.Egress == "" {
@@ -191,7 +202,14 @@ func (q *inquiry) verdict() (State, string) {
 	if rest := q.Rate - q.placed(); rest > 0 {
 		way += ", and leaves " + rate.Format(rest) + " unplaced"
 	}
-	switch planned := len(q.plan.Placements) > 0; {
+	if q.Why != nil {
+		way += ", because " + status.Because(q.Why)
+	}
+	switch planned := len(q.plan.Placements) > 0 && !q.leftToBGP; {
+	case q.Route != nil && q.Route.Leaving:
+		return Steered, "It is being handed back to plain BGP: its steered route has the least LOCAL_PREF, and is about to be withdrawn."
+	case planned && len(q.Routes) > 1:
+		return Steered, way + ". Its steered routes are announced, and each router takes its nearest."
 	case planned && q.Route != nil:
 		return Steered, way + ". Its steered route is announced."
 	case q.Route != nil:
@@ -207,15 +225,27 @@ func (q *inquiry) verdict() (State, string) {
 		return Unsteered, "It is left to plain BGP: " + q.routes.Unsteered + "."
 	case q.Analysis == nil:
 		return Unsteered, "It is left to plain BGP: there is no plan yet."
+	case q.leftToBGP && len(q.plan.Unplaced) == 0:
+		return Unsteered, fmt.Sprintf("It is left to plain BGP, which sends %s out by %s: %s.", rate.Format(q.Rate), strings.Join(edges, " and "), q.whyLeft())
 	case len(q.plan.Unplaced) > 0:
 		return Unsteered, "Its " + rate.Format(q.Rate) + " is left to plain BGP: " + q.plan.Unplaced[0].Reason + "."
 	}
 	return Unsteered, "It is left to plain BGP: it has no traffic."
 }
 
+func (q *inquiry) whyLeft() string {
+	switch p := q.Analysis.Problem; {
+	case p != nil && p.MaxSteered == q.Analysis.Summary().Prefixes:
+		return "steering.max_prefixes is reached"
+	case q.Analysis.Config.Optimizer.OnlyOverloads:
+		return "no overload needs it to move"
+	}
+	return "no overload needs it to move, and steering it would save too little"
+}
+
 func (q *inquiry) placed() (sum int64) {
-	for _, way := range q.Ways {
-		sum += way.Rate
+	for _, p := range q.plan.Placements {
+		sum += p.Rate()
 	}
 	return sum
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/steering/guard"
 	"github.com/mppfd/mppfd/internal/steering/tag"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -14,7 +15,7 @@ import (
 // Flow is one neighbor's traffic to the prefix, or that which starts at a router.
 type Flow struct {
 	optimizer.PlacedFlow
-	// Unplaced says why the flow has no entrance and path, or is "".
+	// Unplaced says why the flow has no way, or no room, or is "".
 	Unplaced string `json:"unplaced,omitempty"`
 	// LSP is empty where the flow needs none, or follows the IGP.
 	LSP   string `json:"lsp,omitempty"`
@@ -35,19 +36,19 @@ func (q *inquiry) addFlows(exit *exits.Candidate) {
 	for _, p := range q.plan.Placements {
 		for i := range p.Flows {
 			f := Flow{PlacedFlow: p.Flows[i]}
-			q.bind(&f)
+			if !q.leftToBGP {
+				q.bind(&f)
+			}
 			q.Flows = append(q.Flows, f)
 		}
 	}
 	for _, u := range q.plan.Unplaced {
-		q.Flows = append(q.Flows, Flow{
-			PlacedFlow: optimizer.PlacedFlow{Neighbor: u.Neighbor, Router: u.Router, Rate: u.Rate, Path: []string{}}, Unplaced: u.Reason,
-		})
+		q.Flows = append(q.Flows, Flow{PlacedFlow: u.Flow(), Unplaced: u.Reason})
 	}
 	for i := range q.Flows {
 		f := &q.Flows[i]
 		q.Rate, f.MEDs = q.Rate+f.Rate, []MED{}
-		if h := q.Selector.Neighbor(f.Neighbor); h != exits.None && exit != nil {
+		if h := q.Selector.Neighbor(f.Neighbor); h != exits.None && exit != nil && !q.leftToBGP {
 			q.recommend(f, &q.Selector.Config().Neighbors[h], exit)
 		}
 	}
@@ -55,10 +56,10 @@ func (q *inquiry) addFlows(exit *exits.Candidate) {
 
 // carries reports whether the steered route has a tag. Where there is no route, the plan says.
 func (q *inquiry) carries(t tag.Tag, planned bool) bool {
-	if q.live.Announced == nil {
+	if len(q.live.Announced) == 0 {
 		return planned
 	}
-	return slices.Contains(q.live.Announced.Tags, t)
+	return slices.ContainsFunc(q.live.Announced, func(r guard.Route) bool { return slices.Contains(r.Tags, t) })
 }
 
 func (q *inquiry) tags() tag.Range {
@@ -101,6 +102,8 @@ func (q *inquiry) recommend(f *Flow, n *config.Neighbor, exit *exits.Candidate) 
 		f.MEDs = append(f.MEDs, med)
 	}
 	switch {
+	case f.BGPIngress != "":
+		f.note("would enter at " + f.BGPIngress + " without the MED")
 	case f.Assumed:
 		f.note("ignores MED, so its entrance is a guess")
 	case n.HonorsMED == config.MEDIgnored:

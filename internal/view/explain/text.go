@@ -26,13 +26,17 @@ func (e *Explanation) Print(w io.Writer) error {
 	}
 	out.Line("State", "%s", e.State)
 	out.Line("", "%s", e.Summary)
-	if r := e.Route; r != nil {
-		out.Line("Route", "next hop %s, LOCAL_PREF %d, AS path %s", r.NextHop, r.LocalPref, cmp.Or(asPath(r.ASPath), "empty"))
+	for _, r := range e.Routes {
+		note := ""
+		if r.Leaving {
+			note = "; it is leaving"
+		}
+		out.Line("Route", "next hop %s, LOCAL_PREF %d, AS path %s, by %s%s", r.NextHop, r.LocalPref, cmp.Or(asPath(r.ASPath), "empty"), r.Exit, note)
 		out.Line("", "%s", strings.Join(r.Tags, " "))
 	}
 	if m := e.LastMove; m != nil {
 		what := m.Describe()
-		if m.Cause != "" {
+		if m.Why != "" {
 			what += ": " + m.Why
 		}
 		out.Line("Last move", "%s, %s", m.At.Local().Format(time.RFC3339), what)
@@ -42,12 +46,12 @@ func (e *Explanation) Print(w io.Writer) error {
 	e.printFlows(&out)
 	var rows [][]string
 	for _, way := range e.PlainWays {
-		rows = append(rows, []string{way.Ingress, way.Egress, rate.Format(way.Rate), strings.Join(way.Path, " > ")})
+		rows = append(rows, []string{cmp.Or(way.Ingress, "router "+way.Path[0]), way.Egress, rate.Format(way.Rate), strings.Join(way.Path, " > ")})
 	}
 	out.Table("Under plain BGP", []string{"ENTRANCE", "EXIT", "RATE", "PATH"}, rows)
 	rows = nil
 	for _, p := range e.Inside {
-		rows = append(rows, []string{p.Prefix.String(), rate.Format(p.Rate), p.Egress})
+		rows = append(rows, []string{p.Prefix.String(), rate.Format(p.Rate), strings.Join(p.Exits, " + ")})
 	}
 	out.Table("Heaviest prefixes inside "+e.Query.String(), []string{"PREFIX", "RATE", "EXIT"}, rows)
 	return out.Print(w)
@@ -62,9 +66,9 @@ func (e *Explanation) printExits(out *terminal.Output) {
 		if x.Placed > 0 {
 			cost = strings.TrimSuffix(strconv.FormatFloat(float64(x.Cost)/float64(x.Placed), 'f', 1, 64), ".0")
 		}
-		rows = append(rows, []string{cmp.Or(x.Edge, "router "+x.Router), x.Neighbor, asPath(x.ASPath), cost, x.Verdict})
+		rows = append(rows, []string{cmp.Or(x.Edge, "router "+x.Router), x.Neighbor, asPath(x.ASPath), fmt.Sprint(x.MED), cost, x.Verdict})
 	}
-	out.Table("Exits", []string{"EXIT", "NEIGHBOR", "AS PATH", "MEAN COST", "VERDICT"}, rows)
+	out.Table("Exits", []string{"EXIT", "NEIGHBOR", "AS PATH", "MED", "MEAN COST", "VERDICT"}, rows)
 }
 
 func (e *Explanation) printFlows(out *terminal.Output) {
@@ -76,7 +80,7 @@ func (e *Explanation) printFlows(out *terminal.Output) {
 		}
 		path := strings.Join(f.Path, " > ")
 		if f.Unplaced != "" {
-			path = "unplaced: " + f.Unplaced
+			path = strings.TrimPrefix(path+", unplaced: "+f.Unplaced, ", ")
 		}
 		rows = append(rows, []string{
 			cmp.Or(f.Neighbor, "router "+f.Router), rate.Format(f.Rate), f.Ingress, path, f.LSP, strings.Join(meds, ", "), f.Note,

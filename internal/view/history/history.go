@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -25,6 +26,7 @@ const (
 // History is safe for concurrent use. The zero value is empty.
 type History struct {
 	latest latest
+	notes  atomic.Pointer[[]string]
 
 	mu      sync.Mutex
 	changes []status.Change
@@ -46,7 +48,8 @@ func (h *History) Record(log logrus.FieldLogger, last, next *planning.Planned, c
 	}
 	change := status.NewChange(time.Now(), cause, shifts, keptShifts)
 	log.WithFields(logrus.Fields{
-		"cause": cause, "added": change.Added, "removed": change.Removed, "moved": change.Moved, "prefixes": len(next.Plan.Prefixes),
+		"cause": cause, "added": change.Added, "removed": change.Removed, "moved": change.Moved, "prefixes": next.Plan.SteeredPrefixes(),
+		"heaviest": heaviest(shifts), "edges": edgeChanges(old, next.Plan),
 		"offered_bps": next.Plan.Offered, "placed_bps": next.Plan.Placed, "cost": next.Plan.Cost, "took": next.Took.Round(time.Millisecond).String(),
 	}).Info("plan changed")
 
@@ -56,7 +59,7 @@ func (h *History) Record(log logrus.FieldLogger, last, next *planning.Planned, c
 		h.last, h.byCause = make(map[netip.Prefix]status.Move, len(shifts)), map[optimizer.Cause]int{}
 	}
 	h.changes = slices.Insert(h.changes[:min(len(h.changes), keptChanges-1)], 0, change)
-	if len(h.last) > len(next.Plan.Prefixes)+keptGone {
+	if len(h.last) > next.Plan.SteeredPrefixes()+keptGone {
 		maps.DeleteFunc(h.last, func(_ netip.Prefix, move status.Move) bool { return move.To == "" })
 	}
 	for _, shift := range shifts {
@@ -83,7 +86,9 @@ func (h *History) Changes() []status.Change {
 func (h *History) Tally() status.Tally {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	t := status.Tally{Plans: h.plans, Moves: map[optimizer.Cause]int{optimizer.CauseLost: 0, optimizer.CauseOverload: 0, optimizer.CauseGain: 0}}
+	t := status.Tally{Plans: h.plans, Moves: map[optimizer.Cause]int{
+		optimizer.CauseLost: 0, optimizer.CauseOverload: 0, optimizer.CauseGain: 0, optimizer.CauseUnneeded: 0,
+	}}
 	maps.Copy(t.Moves, h.byCause)
 	if len(h.changes) > 0 {
 		t.Last = new(h.changes[0])

@@ -103,6 +103,10 @@ func (s *scrape) status(now *status.Status) {
 		s.gauge("role", "1 for this instance's part in a pair.", truth(now.Role == role), "role", string(role))
 	}
 	s.gauge("steered_routes", "Steered routes that are announced now.", float64(now.Steered))
+	s.gauge("steered_prefixes", "Prefixes that have a steered route now.", float64(now.SteeredPrefixes))
+	for _, family := range []string{"ipv4", "ipv6"} {
+		s.gauge("one_exit", "1 while selective can give a prefix only one exit, and not a set.", truth(now.OneExit[family] != ""), "family", family)
+	}
 	s.gauge("ignored_routes", "Routers' routes whose next hop is on no configured session or subnet.", float64(now.IgnoredRoutes))
 	s.gauge("traffic_flows", "Flows in the traffic estimates.", float64(now.Traffic.Flows))
 	s.timestamp("traffic", "When the traffic file in force was written.", now.Traffic.UpdatedAt)
@@ -142,6 +146,13 @@ func (s *scrape) plan(p *status.PlanSummary) {
 	s.gauge("plan_duration_seconds", "How long the latest plan took to make.", p.Seconds)
 	s.gauge("plan_enforced", "0 while the plan is only shown, and plain BGP routes the traffic.", truth(p.Enforced))
 	s.gauge("plan_prefixes", "Prefixes that the plan steers.", float64(p.Prefixes))
+	if selection := p.Selection; selection != nil {
+		s.gauge("plan_unsteered_prefixes", "Prefixes with traffic that selective leaves to plain BGP.", float64(selection.Unsteered))
+		s.gauge("plan_steered_bps", "The traffic of the prefixes that selective steers, in bit/s.", float64(selection.Rate))
+		for reason, n := range selection.Reasons {
+			s.gauge("plan_steered_prefixes", "Prefixes that selective steers, by reason.", float64(n), "reason", string(reason))
+		}
+	}
 	s.gauge("plan_lsps", "LSPs that the plan needs.", float64(p.LSPs))
 	s.gauge("plan_deferred_moves", "Moves for gain that wait for a later plan.", float64(p.Deferred))
 	s.gauge("offered_bps", "All traffic, in bit/s.", float64(p.Offered))

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/terminal"
 	"github.com/mppfd/mppfd/internal/view/utilization"
 	"github.com/mppfd/mppfd/optimizer"
@@ -21,19 +22,28 @@ const rows = 8
 
 // Text writes a plan for a person: what it achieves against plain BGP, what is full, where the
 // heaviest prefixes go, and what is unplaced.
-func Text(w io.Writer, p *optimizer.Problem, plan *optimizer.Plan) error {
+func Text(w io.Writer, p *optimizer.Problem, plan *optimizer.Plan, notes ...string) error {
 	loads, err := utilization.Measure(p, plan)
 	if err != nil {
 		return err
 	}
 	var out page
 	out.summary(p, plan)
+	selection := status.Select(plan, rows)
+	if selection != nil {
+		out.Line("It steers", "%s", selection)
+	}
 	out.againstBGP(plan, loads)
 	utilization.Table(&out.Output, "Fullest edges", "EDGE", utilization.Fullest(loads.Edges, rows))
 	utilization.Table(&out.Output, "Fullest links", "LINK", utilization.Fullest(loads.Links, rows))
 	out.upgrades(plan)
-	out.heaviest(plan)
+	if selection != nil {
+		selection.Table(&out.Output)
+	} else {
+		out.heaviest(plan)
+	}
 	out.unplaced(plan)
+	out.List("Could be better", notes)
 	return out.Print(w)
 }
 
@@ -113,12 +123,7 @@ func top(n int, weight func(int) int64) []int {
 }
 
 func (out *page) heaviest(plan *optimizer.Plan) {
-	total := func(i int) (sum int64) {
-		for _, f := range plan.Prefixes[i].Flows {
-			sum += f.Rate
-		}
-		return sum
-	}
+	total := func(i int) int64 { return plan.Prefixes[i].Rate() }
 	var cells [][]string
 	for _, i := range top(len(plan.Prefixes), total) {
 		p := plan.Prefixes[i]

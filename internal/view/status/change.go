@@ -25,11 +25,13 @@ type Change struct {
 // Shift is a prefix whose exit, or an entrance or path, differs between two plans.
 type Shift struct {
 	Prefix netip.Prefix `json:"prefix"`
-	// From and To are its exits. From is empty if it was not steered, and To if it no longer is.
+	// From and To are its exits, several joined by " + ". From is empty if it was not steered, and To if it no longer is.
 	From  string          `json:"from"`
 	To    string          `json:"to"`
 	Rate  int64           `json:"rate_bps"`
 	Cause optimizer.Cause `json:"cause,omitempty"`
+	// Because is selective's reason to steer it, in words.
+	Because string `json:"because,omitempty"`
 }
 
 // Tally counts the changes of plan since the start.
@@ -85,7 +87,12 @@ func (s Shift) Describe() string {
 
 // Why puts the cause of a shift in words, if it has one of its own.
 func (s Shift) Why() string {
+	if s.Because != "" && s.Cause != optimizer.CauseLost && s.Cause != optimizer.CauseUnneeded {
+		return s.Because
+	}
 	switch s.Cause {
+	case optimizer.CauseUnneeded:
+		return "it is no longer needed there"
 	case optimizer.CauseLost:
 		return "its exit, an entrance or a link was lost"
 	case optimizer.CauseOverload:
@@ -96,31 +103,51 @@ func (s Shift) Why() string {
 	return ""
 }
 
-// Compare lists the shifts from one plan, which may be nil, to another, heaviest first.
-func Compare(old, next *optimizer.Plan) []Shift {
-	before := map[netip.Prefix]*optimizer.Placement{}
-	if old != nil {
-		for i := range old.Prefixes {
-			before[old.Prefixes[i].Prefix] = &old.Prefixes[i]
+// steering is what a plan does with a prefix that it steers.
+type steering struct {
+	*optimizer.Placement
+	// flows are those of all its placements.
+	flows []optimizer.PlacedFlow
+}
+
+func steerings(plan *optimizer.Plan) map[netip.Prefix]steering {
+	if plan != nil && plan.Algorithm == optimizer.BGP {
+		plan = &optimizer.Plan{Prefixes: plan.Prefixes} // what-if compares plain BGP's ways too
+	}
+	all := map[netip.Prefix]steering{}
+	for p := range plan.Steered() {
+		if s, known := all[p.Prefix]; known {
+			all[p.Prefix] = steering{s.Placement, slices.Concat(s.flows, p.Flows)}
+		} else {
+			all[p.Prefix] = steering{p, p.Flows}
 		}
 	}
-	causes := map[netip.Prefix]optimizer.Cause{}
+	return all
+}
+
+// Compare lists the shifts from one plan, which may be nil, to another, heaviest first.
+func Compare(old, next *optimizer.Plan) []Shift {
+	before, causes := steerings(old), map[netip.Prefix]optimizer.Cause{}
 	for _, move := range next.Moves {
 		causes[move.Prefix] = move.Cause
 	}
 	var shifts []Shift
-	for i := range next.Prefixes {
-		now := &next.Prefixes[i]
-		was := before[now.Prefix]
-		delete(before, now.Prefix)
-		if was == nil {
-			shifts = append(shifts, Shift{Prefix: now.Prefix, To: exit(now), Rate: placed(now)})
-		} else if !sameWay(was, now) {
-			shifts = append(shifts, Shift{now.Prefix, exit(was), exit(now), placed(now), causes[now.Prefix]})
+	for prefix, now := range steerings(next) {
+		was, known := before[prefix]
+		if delete(before, prefix); known && sameWay(was, now) {
+			continue
 		}
+		shift := Shift{Prefix: prefix, To: Exits(now.Placement), Rate: now.rate(), Because: Because(now.Why)}
+		if known || now.Why != nil {
+			shift.Cause = causes[prefix]
+		}
+		if known {
+			shift.From = Exits(was.Placement)
+		}
+		shifts = append(shifts, shift)
 	}
 	for prefix, was := range before {
-		shifts = append(shifts, Shift{Prefix: prefix, From: exit(was), Rate: placed(was), Cause: causes[prefix]})
+		shifts = append(shifts, Shift{Prefix: prefix, From: Exits(was.Placement), Rate: was.rate(), Cause: causes[prefix]})
 	}
 	slices.SortFunc(shifts, func(a, b Shift) int {
 		if a.Rate != b.Rate {
@@ -131,28 +158,16 @@ func Compare(old, next *optimizer.Plan) []Shift {
 	return shifts
 }
 
-func exit(p *optimizer.Placement) string {
-	if p.Egress == "" {
-		return "router " + p.EgressRouter
-	}
-	return p.Egress
-}
-
-func placed(p *optimizer.Placement) (rate int64) {
-	for _, f := range p.Flows {
-		rate += f.Rate
-	}
-	return rate
-}
+func (s steering) rate() int64 { return (&optimizer.Placement{Flows: s.flows}).Rate() }
 
 // sameWay ignores rates, and the flows that only one of the two has.
-func sameWay(a, b *optimizer.Placement) bool {
-	if a.Egress != b.Egress || a.EgressRouter != b.EgressRouter {
+func sameWay(a, b steering) bool {
+	if Exits(a.Placement) != Exits(b.Placement) {
 		return false
 	}
-	for _, f := range b.Flows {
+	for _, f := range b.flows {
 		known, same := false, false
-		for _, g := range a.Flows {
+		for _, g := range a.flows {
 			if g.Neighbor == f.Neighbor && g.Router == f.Router {
 				known = true
 				same = same || g.Ingress == f.Ingress && slices.Equal(g.Path, f.Path) && slices.Equal(g.Links, f.Links)

@@ -25,6 +25,10 @@ type Status struct {
 	At time.Time `json:"at"`
 	// Steered counts the steered routes that are announced now.
 	Steered int `json:"steered_routes"`
+	// SteeredPrefixes counts their prefixes. A set of exits has one route for each member.
+	SteeredPrefixes int `json:"steered_prefixes"`
+	// OneExit says, by family, why selective can give a prefix only one exit. It has no entry for one that may have sets.
+	OneExit map[string]string `json:"one_exit,omitempty"`
 	// IgnoredRoutes counts routers' routes whose next hop is on no configured session or subnet.
 	IgnoredRoutes int              `json:"ignored_routes"`
 	Sessions      []learnt.Session `json:"sessions"`
@@ -37,6 +41,8 @@ type Status struct {
 	Reload  Reload       `json:"reload"`
 	// Warnings say, in plain words, what needs attention.
 	Warnings []string `json:"warnings"`
+	// Notes say what could be better, though nothing is wrong.
+	Notes []string `json:"notes,omitempty"`
 }
 
 // Role is an instance's part in a pair.
@@ -67,8 +73,9 @@ type PlanSummary struct {
 	Seconds   float64             `json:"seconds"`
 	// Enforced is false while the plan is only shown, and plain BGP routes the traffic.
 	Enforced bool `json:"enforced"`
-	Prefixes int  `json:"prefixes"`
-	LSPs     int  `json:"lsps"`
+	// Prefixes counts those that it steers.
+	Prefixes int `json:"prefixes"`
+	LSPs     int `json:"lsps"`
 	// Deferred counts the moves for gain that wait for a later plan.
 	Deferred int        `json:"deferred_moves"`
 	Offered  int64      `json:"offered_bps"`
@@ -84,6 +91,8 @@ type PlanSummary struct {
 	TimedOut bool `json:"timed_out"`
 	// Upgrades lists where more capacity would help most, best first.
 	Upgrades []optimizer.Upgrade `json:"upgrades"`
+	// Selection is nil unless the algorithm is selective.
+	Selection *Selection `json:"selection,omitempty"`
 	// Load is nil on a standby that mirrors its primary.
 	Load *Load `json:"load"`
 }

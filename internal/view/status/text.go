@@ -33,12 +33,16 @@ func (s *Status) Print(w io.Writer) error {
 		out.Line("Changed", "%s: %s (%s)", s.ago(last.At), last.Counts(), last.Cause)
 	}
 	out.Line("Reload", "%s", s.reloadResult())
+	if s.Plan != nil && s.Plan.Selection != nil {
+		s.Plan.Selection.Table(&out)
+	}
 	if s.Plan != nil && s.Plan.Load != nil {
 		utilization.Table(&out, "Fullest edges", "EDGE", s.Plan.Load.Edges)
 		utilization.Table(&out, "Fullest links", "LINK", s.Plan.Load.Links)
 	}
 	s.printSessions(&out)
 	s.printFeeds(&out)
+	out.List("Could be better", s.Notes)
 	out.List("Needs attention", s.Warnings)
 	return out.Print(w)
 }
@@ -77,6 +81,9 @@ func (s *Status) printPlan(out *terminal.Output) {
 		terminal.Count(p.Prefixes, "prefix", "prefixes"), terminal.Count(p.LSPs, "LSP", "LSPs"))
 	if p.TimedOut {
 		out.Line("", "optimizer.time_limit cut it short")
+	}
+	if p.Selection != nil {
+		out.Line("It steers", "%s", p.Selection)
 	}
 	announced := terminal.Count(s.Steered, "route", "routes") + " announced"
 	if !p.Enforced {

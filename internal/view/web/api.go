@@ -49,7 +49,7 @@ func (a api) register(mux *http.ServeMux) {
 		return text
 	}))
 	get("prefixes", paged(fromAnalysis(a, (*analysis.Analysis).Prefixes), func(p *analysis.Prefix) string {
-		return p.Prefix.String() + " " + p.Egress + p.EgressRouter + " " + p.Reason
+		return p.Prefix.String() + " " + p.Egress + p.EgressRouter + " " + strings.Join(p.Exits, " ") + " " + p.Reason + " " + p.Why
 	}))
 	get("lsps", paged(fromAnalysis(a, lspRows), func(l *lspRow) string { return l.Name + " " + strings.Join(l.Path, " ") }))
 }

@@ -26,12 +26,13 @@ type saved struct {
 }
 
 // Save writes the page for an offline plan, as one file that needs no daemon and no network.
-func Save(w io.Writer, title string, facts explain.Facts) error {
+func Save(w io.Writer, title string, facts explain.Facts, notes ...string) error {
 	s := facts.Analysis
 	all := saved{
 		Title: title, Network: s.Network(), Prefixes: s.Prefixes(), LSPs: lspRows(s), Explanations: map[netip.Prefix]json.RawMessage{},
 		Status: &status.Status{
 			Version: status.Version, At: s.At, Plan: s.Summary(), Sessions: []learnt.Session{}, Warnings: append([]string{}, s.Warnings(true)...),
+			Notes: notes,
 		},
 	}
 	for n, session := range s.Config.Sessions() {

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
 
@@ -28,8 +29,8 @@ type Daemon interface {
 	Network() *analysis.Network
 	// Analysis is nil until the first plan.
 	Analysis() *analysis.Analysis
-	// Mirror returns what a standby needs, with a tag that changes when that does.
-	Mirror() (mirror *standby.Mirror, etag string)
+	// Mirror returns what a standby needs, or nil if that has the known tag already.
+	Mirror(version int, known string) (mirror *standby.Mirror, etag string)
 	// Changes lists the recent changes of plan, newest first.
 	Changes() []status.Change
 	Explain(query netip.Prefix) *explain.Explanation
@@ -72,8 +73,9 @@ func handler(d Daemon) http.Handler {
 		if !available(w, d.Healthy()) {
 			return
 		}
-		mirror, etag := d.Mirror()
-		if w.Header().Set("ETag", etag); r.Header.Get("If-None-Match") == etag {
+		version, _ := strconv.Atoi(r.URL.Query().Get("version")) // a standby that names none gets the first
+		mirror, etag := d.Mirror(version, r.Header.Get("If-None-Match"))
+		if w.Header().Set("ETag", etag); mirror == nil {
 			w.WriteHeader(http.StatusNotModified)
 		} else {
 			reply(w, mirror)

@@ -246,20 +246,9 @@ func (p *planner) tightest(from, to *choice) int32 {
 func (p *planner) moveForGain() (deferred int) {
 	p.gain, p.capped, p.overloaded = true, true, p.fullPenalty()
 	left := p.MaxMoves
-	find := func(k int32) move {
-		cost := p.peek(k).cost
-		if cost < p.leastGain || p.Prefixes[k].Held || p.interrupted() {
-			return move{}
-		}
-		if c := p.candidatesOf(k); c == nil || cost-c.leastCost < p.worthSteering(cost) {
-			return move{}
-		}
-		if m := p.bestMove(k); m.to != nil && p.mayGain(k) && p.gains(k, m.to) && p.tightest(p.chosen[k], m.to) == none {
-			return m
-		}
-		return move{}
-	}
-	p.bestFirst(p.heavy(p.dearest), find, func(m move) bool {
+	heavy := p.heavy(p.dearest)
+	prefixes := slices.Concat(heavy, slices.DeleteFunc(p.steeredPrefixes(), func(k int32) bool { return int(k) < len(heavy) }))
+	p.bestFirst(prefixes, p.gainOf, func(m move) bool {
 		if left--; left < 0 {
 			deferred++
 		} else {
@@ -268,6 +257,42 @@ func (p *planner) moveForGain() (deferred int) {
 		return true
 	})
 	return deferred
+}
+
+// gainOf returns a prefix's move for gain, if it may make one.
+func (p *planner) gainOf(k int32) move {
+	cost := p.peek(k).cost
+	if p.Prefixes[k].Held || cost < p.leastGain && !p.chosen[k].steered() || p.interrupted() {
+		return move{}
+	}
+	if c := p.candidatesOf(k); c != nil && p.mayGain(k) && cost-c.leastCost >= p.worthSteering(cost) {
+		if m := p.bestMove(k); m.to != nil && p.gains(k, m.to) && p.tightest(p.chosen[k], m.to) == none {
+			return m
+		}
+	}
+	return p.withAnotherMember(k)
+}
+
+// withAnotherMember returns the move that adds to a set an exit which there is no reason to leave out any more, as
+// when it has come back. Any saving will do.
+func (p *planner) withAnotherMember(k int32) (best move) {
+	now := p.chosen[k]
+	if !now.steered() {
+		return move{}
+	}
+	c := p.candidatesOf(k)
+	for _, x := range c.exits {
+		if r := p.Egress(int(x.port)); x.inferior || now.members&x.rivals != 0 || p.load[r] > (1-margin)*p.limit[r] || now.cost <= c.leastCost {
+			continue
+		}
+		putBack := p.lift(now)
+		wider := p.build(c, now.members|x.bit)
+		if putBack(); wider != nil && wider.cost-now.cost < best.value && wider.inferior <= now.inferior &&
+			slices.ContainsFunc(wider.legs, func(l leg) bool { return l.exit == x.port }) && p.tightest(now, wider) == none {
+			best = move{k, wider, wider.cost - now.cost}
+		}
+	}
+	return best
 }
 
 func (p *planner) moves() (moves []Move) {

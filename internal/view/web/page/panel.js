@@ -10,6 +10,8 @@ const mostRows = 40;
 const some = (items, render) => [items.slice(0, mostRows).map(render),
   items.length > mostRows && el('p.item.muted', `and ${number(items.length - mostRows)} more`)];
 
+const exitPicks = (exits) => joined(exits.map((name) => (name.startsWith('router ') ? ['router ', pick('router', name.slice(7))] : pick('edge', name))), ' + ');
+
 function wayItem(way) {
   const end = (edge, router) => (edge ? pick('edge', edge) : pick('router', router));
   return el('div.item',
@@ -24,7 +26,7 @@ function exitItem(exit) {
       el('span', exit.edge ? pick('edge', exit.edge) : pick('router', exit.router), exit.neighbor && [' to ', pick('neighbor', exit.neighbor)]),
       el('span', { title: 'The path cost of the average bit' }, cost)),
     el('p', { className: exit.chosen ? '' : 'muted' }, exit.chosen ? '✓ ' : '', sentence(exit.verdict)),
-    exit.as_path?.length > 0 && el('p.muted', `AS path ${exit.as_path.join(' ')}`));
+    exit.as_path?.length > 0 && el('p.muted', `AS path ${exit.as_path.join(' ')}, MED ${exit.med}`));
 }
 
 function flowItem(flow) {
@@ -32,7 +34,8 @@ function flowItem(flow) {
     el('div.row',
       el('span', flow.router ? pick('router', flow.router) : pick('neighbor', flow.neighbor), flow.ingress && [' enters at ', pick('edge', flow.ingress)]),
       el('span', rate(flow.rate_bps))),
-    flow.unplaced ? el('p', el('span.badge.warn', 'unplaced'), ` ${flow.unplaced}`) : el('p', pathText(flow.path)),
+    flow.path.length > 0 && el('p', pathText(flow.path)),
+    flow.unplaced && el('p', el('span.badge.warn', 'unplaced'), ` ${flow.unplaced}`),
     el('p.muted', joined(present([
       flow.lsp && `LSP ${flow.lsp}`,
       flow.meds?.length > 0 && `MED ${flow.meds.map((m) => `${m.med} at ${m.edge}`).join(', ')}`,
@@ -46,8 +49,8 @@ function shiftText({ from, to }) {
 }
 
 function prefixPanel(e, view) {
-  const look = { steered: 'good', planned: 'accent' }[e.state] ?? 'warn';
-  const move = e.last_move, route = e.route;
+  const look = { steered: 'good', planned: 'accent', unsteered: 'plain' }[e.state] ?? 'warn';
+  const move = e.last_move, routes = e.routes ?? [];
   const plain = section('Under plain BGP', some(e.bgp_ways, wayItem));
   // Traffic that is not steered at all goes where plain BGP sends it.
   const ways = view === 'bgp' || !e.ways.length ? e.bgp_ways : e.ways;
@@ -60,13 +63,13 @@ function prefixPanel(e, view) {
       section('Exits', some(e.exits, exitItem)),
       section('Flows', some(e.flows, flowItem)),
       section('Last move', move && [
-        el('p', `${sentence(shiftText(move))}, `, ago(move.at), move.cause && `: ${move.why}`),
+        el('p', `${sentence(shiftText(move))}, `, ago(move.at), move.why && `: ${move.why}`),
         el('p.muted', `After: ${move.event}`),
       ]),
-      section('Steered route', route && facts([
-        ['Next hop', route.next_hop], ['LOCAL_PREF', route.local_pref], ['AS path', route.as_path.join(' ')],
+      section(routes.length > 1 ? 'Steered routes' : 'Steered route', routes.map((route) => facts([
+        ['Exit', route.leaving ? `${route.exit}, leaving` : route.exit], ['Next hop', route.next_hop], ['LOCAL_PREF', route.local_pref], ['AS path', route.as_path.join(' ')],
         ['Tags', el('code', route.tags.join(' '))],
-      ])),
+      ]))),
       view !== 'bgp' && plain,
       section('Prefixes with traffic inside it', e.inside?.map((row) =>
         el('div.item.row', pick('prefix', row.prefix), el('span', rate(row.rate_bps))))),

@@ -44,8 +44,10 @@ function tiles({ status }, source) {
       plan.offered_bps ? `${rate(plan.placed_bps)} of ${rate(plan.offered_bps)}` : 'There is no traffic'),
     costTile(plan),
     plan.load && tile('Fullest edge or link', shareText(peak(plan.load.plan)), `${percent(peak(plan.load.bgp))} under plain BGP`, plan.load.plan.overloaded),
-    source.live
-      ? tile('Steered routes', number(status.steered_routes), [`${count(plan.lsps, 'LSP')}, planned `, ago(plan.made_at)])
+    plan.selection
+      ? tile(source.live && plan.enforced ? 'Prefixes steered' : 'Prefixes to steer', `${number(plan.prefixes)} of ${number(plan.prefixes + plan.selection.unsteered_prefixes)}`,
+        source.live ? [`${count(status.steered_routes, 'route')}, planned `, ago(plan.made_at)] : `${count(plan.lsps, 'LSP')}, by ${plan.algorithm}`)
+      : source.live ? tile('Steered routes', number(status.steered_routes), [`${count(plan.lsps, 'LSP')}, planned `, ago(plan.made_at)])
       : tile('Prefixes planned', number(plan.prefixes), `${count(plan.lsps, 'LSP')}, by ${plan.algorithm}`),
     tile('Traffic', rate(plan.offered_bps), flows),
     live,
@@ -70,6 +72,10 @@ function overview({ status, network, view }) {
     status.warnings.length
       ? section('Needs attention', status.warnings.map((text) => el('p.notice', `▲ ${sentence(text)}`)))
       : el('p.notice.good', '✓ Nothing needs attention'),
+    section('Could be better', status.notes?.map((text) => el('p.muted', sentence(text)))),
+    section('Heaviest steered prefixes', view === 'plan' && status.plan?.selection?.heaviest.map((p) => el('div.item',
+      el('div.row', el('span', pick('prefix', p.prefix), ' by ', exitPicks(p.exits)), el('span', rate(p.rate_bps))),
+      el('p.muted', sentence(p.because))))),
     section(view === 'bgp' ? 'Fullest under plain BGP' : 'Fullest under the plan', fullest.map((u) =>
       el('div.gauged', el('span', pick(u.kind, u.name), el('span.muted', ` ${u.direction}`)), meter(shareOf(u, view))))),
     section('More capacity would help most', view === 'plan' && status.plan?.upgrades.slice(0, 3).map((u) => el('div.gauged',

@@ -1,0 +1,115 @@
+package guard
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/mppfd/mppfd/bgp"
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/steering/tag"
+)
+
+// baseTags counts those that every steered route has.
+const baseTags = 3
+
+func tagsOf(cfg *config.Config) tag.Range { return tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities} }
+
+// copyRoute makes a steered route from an exit's real one.
+func copyRoute(cfg *config.Config, c *exits.Candidate, more ...tag.Tag) *bgp.Route {
+	tags := tagsOf(cfg)
+	list := append([]tag.Tag{tags.Steered(), tags.Role(c.Role.Code()), tags.Exit(cfg.Routers[c.Router].Number())}, more...)
+	// In order, so that a change in which flow is heaviest sends no UPDATE.
+	slices.SortFunc(list, tag.Compare)
+	return &bgp.Route{Real: c.Route.Attrs(), NextHop: c.NextHop, LocalPref: cfg.BGP.LocalPref, Tags: list}
+}
+
+// flowTag is an entrance, which all members carry, or a colour, which only the member on its LSP's tail does.
+type flowTag struct {
+	tag.Tag
+	tail string
+}
+
+// writeRoutes gives the members their routes, and counts the entrances and colours that an UPDATE had no room for.
+func (in *intent) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, members []member) (cutTags int) {
+	cfg, room := v.Config(), v.Config().Steering.MaxTags
+	own := make([][]tag.Tag, len(members))
+	for i := range members {
+		attrs := members[i].real.Route.Attrs()
+		if len(in.exits) > 1 {
+			own[i] = preferences(v, &members[i], members)
+		}
+		room = min(room, min(cfg.Steering.MaxTags, exits.TagRoom(&attrs))-baseTags-len(own[i]))
+	}
+	all := in.flowTags(v, prefix)
+	kept := all[:max(0, min(len(all), room))]
+	for i := range members {
+		m := &members[i]
+		for _, t := range kept {
+			if t.tail == "" || t.tail == cfg.Routers[m.real.Router].Name {
+				own[i] = append(own[i], t.Tag)
+			}
+		}
+		m.route = copyRoute(cfg, &m.real, own[i]...)
+	}
+	return len(all) - len(kept)
+}
+
+// preferences make each member's router choose its own member, whatever metric its next hop has. BIRD ranks a multihop
+// or static next hop behind every IGP route, so two such routers could send to each other for good.
+func preferences(v *learnt.Snapshot, m *member, members []member) (list []tag.Tag) {
+	cfg := v.Config()
+	for i := range members {
+		router := members[i].real.Router
+		switch own, reflects := router == m.real.Router, v.Reflects(router); {
+		case own && !reflects:
+			list = append(list, tagsOf(cfg).Prefer(cfg.Routers[router].Number()))
+		case !own && reflects:
+			list = append(list, tagsOf(cfg).Yield(cfg.Routers[router].Number()))
+		}
+	}
+	return list
+}
+
+// flowTags lists entrances and colours, those of the heaviest flows first.
+func (in *intent) flowTags(v *learnt.Snapshot, prefix netip.Prefix) (list []flowTag) {
+	cfg := v.Config()
+	add := func(t flowTag) {
+		if !slices.Contains(list, t) {
+			list = append(list, t)
+		}
+	}
+	for _, f := range in.flows {
+		if h := v.Neighbor(f.Neighbor); h != exits.None && !f.Assumed {
+			for _, s := range problem.Entrances(&cfg.Neighbors[h], prefix.Addr().Is4()) {
+				if s.Edge == f.Ingress {
+					add(flowTag{Tag: tagsOf(cfg).Entrance(s.ID)})
+				}
+			}
+		}
+		for _, b := range in.colors {
+			if head := v.Router(b.head); head != exits.None && slices.Index(f.Path, b.head) == 0 && cfg.BGP.NextHop == "loopback" {
+				add(flowTag{tagsOf(cfg).Color(b.color, cfg.Routers[head].Number()), b.tail})
+			}
+		}
+	}
+	return list
+}
+
+// leavingRoute is a route that is lowered at some routers, given by their numbers, or at all. It keeps the entrances of the
+// route that it replaces, so that neighbors move only once. It has no colour, since its LSPs may go first.
+func leavingRoute(cfg *config.Config, c *exits.Candidate, old *bgp.Route, at []uint32) *bgp.Route {
+	tags, attrs := tagsOf(cfg), c.Route.Attrs()
+	var list []tag.Tag
+	for _, router := range at {
+		list = append(list, tags.Leaving(router))
+	}
+	for _, t := range slices.Backward(old.Tags) { // entrances last, since they may be cut
+		if t == tags.Entrance(t.Value) || !slices.Contains(at, everyRouter) && (t == tags.Prefer(t.Value) || t == tags.Yield(t.Value)) {
+			list = append(list, t)
+		}
+	}
+	return copyRoute(cfg, c, list[:max(1, min(len(list), exits.TagRoom(&attrs)-baseTags))]...)
+}

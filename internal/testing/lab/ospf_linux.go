@@ -1,0 +1,87 @@
+package lab
+
+import (
+	"fmt"
+	"iter"
+	"strings"
+)
+
+func (s *setup) runsOSPF() bool { return s.router != nil && s.node.lab.scenario.OSPF }
+
+// links yields a router's interfaces to other routers, with their costs.
+func (s *setup) links() iter.Seq2[string, int64] {
+	return func(yield func(string, int64) bool) {
+		for i, link := range s.node.lab.cfg.Links {
+			if (link.A == s.node.Name || link.B == s.node.Name) && !yield(fmt.Sprint("link", i), link.Cost) {
+				return
+			}
+		}
+	}
+}
+
+func (f *frr) ospfConfig(is4 bool) string {
+	var c text
+	ospf := "ipv6 ospf6"
+	if is4 {
+		ospf = "ip ospf"
+		c.line("router ospf\n ospf router-id %s\n timers throttle lsa all 0\n timers lsa min-arrival 0\nexit", f.id)
+	} else {
+		c.line("router ospf6\n ospf6 router-id %s\n timers lsa min-arrival 0\nexit", f.id)
+	}
+	c.line("interface lo\n %s area 0\nexit", ospf)
+	for dev, cost := range f.links() {
+		c.line("interface %s\n %[2]s network point-to-point\n %[2]s cost %[3]d", dev, ospf, cost)
+		c.line(" %[1]s hello-interval 1\n %[1]s dead-interval 20\n %[1]s retransmit-interval 3\n %[1]s area 0\nexit", ospf)
+	}
+	return c.String()
+}
+
+func (f *frr) updateCosts() {
+	for dev, cost := range f.links() {
+		for daemon, ospf := range map[string]string{"ospfd": "ip ospf", "ospf6d": "ipv6 ospf6"} {
+			_, err := f.tell(daemon, fmt.Sprintf("configure\ninterface %s\n%s cost %d", dev, ospf, cost))
+			f.node.lab.must(err)
+		}
+	}
+}
+
+func (b *bird) ospfConfig() string {
+	var c text
+	for i, channel := range []string{"ipv4", "ipv6"} {
+		c.line("protocol ospf v%d igp_ospf_%s {\n\t%[2]s;\n\tarea 0 {\n\t\tstubnet %s { cost 1; };", 2+i, channel, single(loopbacks(b.router)[i]))
+		for dev, cost := range b.links() {
+			c.line("\t\tinterface %q { type ptp; cost %d; hello 1; dead 20; retransmit 2; };", dev, cost)
+		}
+		c.line("\t};\n}")
+	}
+	return strings.TrimSpace(c.String())
+}
+
+func (b *bird) updateCosts() { b.reconfigure() }
+
+// SetCost changes a link's cost in OSPF, of which mppfd knows nothing.
+func (l *Lab) SetCost(link int, cost int64) {
+	l.cfg.Links[link].Cost = cost
+	l.nodes[l.cfg.Links[link].A].speaker.updateCosts()
+	l.nodes[l.cfg.Links[link].B].speaker.updateCosts()
+}
+
+// SetLink cuts a link, or mends it.
+func (l *Lab) SetLink(link int, up bool) {
+	l.nodes[l.cfg.Links[link].A].setInterface(fmt.Sprint("link", link), up)
+}
+
+// SetEdge cuts the cables of an edge, or mends them.
+func (l *Lab) SetEdge(edge string, up bool) {
+	router := l.nodes[l.cfg.Edges[l.edgeIndex(edge)].Router]
+	router.setInterface(l.Interface(edge), up)
+	// The kernel drops the routes over an interface that goes down. BIRD puts its own back.
+	if f, isFRR := router.speaker.(*frr); isFRR && up {
+		f.addRoutes()
+	}
+}
+
+func (n *Node) setInterface(dev string, up bool) {
+	n.lab.t.Helper()
+	n.Run("ip", "link", "set", dev, map[bool]string{true: "up", false: "down"}[up])
+}

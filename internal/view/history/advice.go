@@ -1,0 +1,35 @@
+package history
+
+import (
+	"context"
+	"time"
+
+	"github.com/mppfd/mppfd/internal/planning"
+)
+
+// Advise keeps the notes on the current plan up to date until ctx ends. Each takes a plan of its own to find, so it
+// works only a tenth of the time.
+func (h *History) Advise(ctx context.Context, current func() *planning.Planned) {
+	var advised *planning.Planned
+	for pause := time.Duration(0); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(max(pause, 100*time.Millisecond)):
+		}
+		start := time.Now()
+		if s := h.Analysis(current); s != nil && s.Config.HTTP.IsValid() && (advised == nil || s.Plan != advised.Plan || s.OneExit != advised.OneExit) {
+			advised = s.Planned
+			h.notes.Store(new(s.Advice(ctx)))
+		}
+		pause = 9 * time.Since(start)
+	}
+}
+
+// Notes returns the latest advice, which may be for an earlier plan.
+func (h *History) Notes() []string {
+	if notes := h.notes.Load(); notes != nil {
+		return *notes
+	}
+	return nil
+}
