@@ -40,7 +40,7 @@ func TestExplainTellsTheLifeOfAPrefix(t *testing.T) {
 		b.Start()
 		awaitExit(t, b, far, "par")
 		awaitExplanation(t, b, "198.51.100.7", far+", the longest that covers 198.51.100.7 State steered", "LOCAL_PREF 1000, AS path 64702",
-			"par-out south 64702 0 chosen", "fra-out north 64701 10 costs more than the chosen exit", "100 at ams-in, 0 at par-in")
+			"par-out south 64702 0 0 chosen", "fra-out north 64701 0 10 costs more than the chosen exit", "100 at ams-in, 0 at par-in")
 		awaitExplanation(t, b, other, "State unsteered", "it has no traffic")
 		awaitExplanation(t, b, "198.0.0.0/8", "State no route", "inside 198.0.0.0/8", far+" 4G par-out")
 

@@ -56,7 +56,7 @@ func TestReplay(t *testing.T) {
 
 // recording is a dump as UPDATEs.
 type recording struct {
-	asn      map[netip.Addr]uint32
+	peers    map[netip.Addr]mrt.Peer
 	updates  map[netip.Addr][][]byte
 	prefixes []netip.Prefix
 	paths    int
@@ -67,13 +67,13 @@ func record(t *testing.T, path string) *recording {
 		peer, nextHop netip.Addr
 		attrs         string
 	}
-	r, bundles := &recording{asn: map[netip.Addr]uint32{}, updates: map[netip.Addr][][]byte{}}, map[bundle][]netip.Prefix{}
+	r, bundles := &recording{peers: map[netip.Addr]mrt.Peer{}, updates: map[netip.Addr][][]byte{}}, map[bundle][]netip.Prefix{}
 	if _, err := mrt.Read(testenv.Open(t, path), func(p *mrt.Path) error {
 		key := bundle{peer: p.Peer.Address, attrs: string(p.Attrs)}
 		if p.Prefix.Addr().Is6() {
 			key.nextHop = p.NextHop
 		}
-		bundles[key], r.asn[key.peer], r.prefixes = append(bundles[key], p.Prefix), p.Peer.AS, append(r.prefixes, p.Prefix)
+		bundles[key], r.peers[key.peer], r.prefixes = append(bundles[key], p.Prefix), p.Peer, append(r.prefixes, p.Prefix)
 		return nil
 	}); err != nil {
 		t.Fatal(err)
@@ -116,8 +116,8 @@ func (r *recording) network(t *testing.T) string {
 		}
 		neighbors.WriteString("]}\n")
 	}
-	for i, addr := range slices.SortedFunc(maps.Keys(r.asn), netip.Addr.Compare) {
-		neighbor(fmt.Sprint("provider", i), "role: provider", r.asn[addr], addr)
+	for i, addr := range slices.SortedFunc(maps.Keys(r.peers), netip.Addr.Compare) {
+		neighbor(fmt.Sprint("provider", i), "role: provider", r.peers[addr].AS, addr)
 	}
 	addr := netip.MustParseAddr("127.0.2.1")
 	if r.prefixes[1].Addr().Is6() {
@@ -157,6 +157,7 @@ func replay(t *testing.T, binary, dump string) {
 	up()
 	b := testbed.New(t, r.network(t), r.traffic()...)
 	for addr, peer := range b.Peers() {
+		peer.ID = r.peers[addr].ID
 		if peer.Send(r.updates[addr]...); !addr.IsLoopback() {
 			commands += fmt.Sprintf("address add %s dev lo\n", addr)
 		}
@@ -208,7 +209,7 @@ func replay(t *testing.T, binary, dump string) {
 	}()
 	b.AwaitWithin(2*time.Minute, "the announcements", func() bool { time.Sleep(200 * time.Millisecond); return announcedDiffers(b, &want) == nil })
 	t.Logf("%d paths to %d prefixes from %d peers; %d steered routes, placing %d of %d bit/s, equal the offline plan after %s",
-		r.paths, len(r.prefixes), len(r.asn), len(want.Prefixes), want.Placed, want.Offered, time.Since(start).Round(time.Second))
+		r.paths, len(r.prefixes), len(r.peers), len(want.Prefixes), want.Placed, want.Offered, time.Since(start).Round(time.Second))
 }
 
 // announcedDiffers compares a router's routes, and the customers' MEDs, with a plan.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"regexp"
 	"runtime"
 	"runtime/pprof"
 	"slices"
@@ -15,7 +16,7 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/testing/testbed"
-	"github.com/mppfd/mppfd/optimizer"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 // stormNeighbors adds a peer, and sessions that routers hold in both families, to testbed.Held.
@@ -62,6 +63,11 @@ type storm struct {
 	random   *rand.Rand
 	prefixes []netip.Prefix
 	heard    atomic.Int64
+	// base is the configuration to which the storm returns.
+	base string
+	// withSets says that the routers hold all sessions and take sets. setsSeen counts those that were checked.
+	withSets bool
+	setsSeen int
 
 	mu       sync.Mutex
 	byOrigin map[uint32]*announcement
@@ -69,10 +75,21 @@ type storm struct {
 }
 
 func TestStorm(t *testing.T) {
-	const seed, spells, eventsPerSpell = 1, 5, 200
+	held := testbed.Held + stormNeighbors
+	selective := held + "optimizer: {algorithm: selective, max_utilization: 0.5, exits: best}\n"
+	t.Run("refined", func(t *testing.T) { runStorm(t, held+"optimizer: {exits: best}\n", 5, false) })
+	t.Run("selective", func(t *testing.T) { runStorm(t, selective, 3, false) })
+	t.Run("selective with sets", func(t *testing.T) {
+		runStorm(t, regexp.MustCompile(`, speaker: mppfd[^}]*`).ReplaceAllString(selective, ""), 4, true)
+	})
+}
+
+func runStorm(t *testing.T, base string, spells int, withSets bool) {
+	const seed, eventsPerSpell = 1, 200
 	atStart := runtime.NumGoroutine()
+	base = strings.Replace(base, "settle: 100ms", "settle: 20ms", 1)
 	s := &storm{
-		Bed: testbed.New(t, stormConfig(nil)), t: t, random: rand.New(rand.NewPCG(seed, 0)),
+		Bed: testbed.New(t, base), t: t, random: rand.New(rand.NewPCG(seed, 0)), base: base, withSets: withSets,
 		byOrigin: map[uint32]*announcement{}, current: map[netip.Prefix]map[uint32]*announcement{},
 		prefixes: []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("100.100.0.0/16")},
 	}
@@ -80,6 +97,7 @@ func TestStorm(t *testing.T) {
 		s.prefixes = append(s.prefixes, netip.MustParsePrefix(fmt.Sprintf("100.100.%d.0/24", i)), netip.MustParsePrefix(fmt.Sprintf("2001:db8:10%x::/48", i)))
 	}
 	for _, peer := range s.Peers() {
+		peer.TakesSets = withSets
 		peer.Heard = func(prefix netip.Prefix, r *route) { s.checkNever(peer, prefix, r) }
 	}
 	for range 150 {
@@ -96,6 +114,9 @@ func TestStorm(t *testing.T) {
 			time.Sleep(time.Duration(s.random.IntN(20)) * time.Millisecond)
 		}
 		s.calm()
+	}
+	if withSets != (s.setsSeen > 0) {
+		t.Errorf("%d sets of several exits were checked", s.setsSeen)
 	}
 
 	const heapSlack = 1 << 20 // the test's own record of announcements grows
@@ -124,9 +145,7 @@ func (s *storm) footprint() (goroutines int, heap uint64) {
 	return runtime.NumGoroutine(), stats.HeapAlloc
 }
 
-func stormConfig(edits []string) string {
-	return strings.NewReplacer(append(edits, "settle: 100ms", "settle: 20ms")...).Replace(testbed.Held + stormNeighbors)
-}
+func (s *storm) rewrite(oldNew ...string) { s.Rewrite(strings.NewReplacer(oldNew...).Replace(s.base)) }
 
 // event keeps what stops all steering for seconds to the end of a spell, so that most events find
 // steered routes to upset.
@@ -142,21 +161,21 @@ func (s *storm) event(late bool) {
 		for _, edit := range [][2]string{
 			{"egress_capacity: 5G", "egress_capacity: 2G"}, {"capacity: 100G", "capacity: 3G"}, {"role: peer", "role: provider"},
 			{"name: fra-out,", "name: fra-out, drain: true,"}, {"other: 100", "other: 200"}, {"mode: steer", "mode: observe"},
-			{"log:", "optimizer: {exits: any}\nlog:"},
+			{"exits: best", "exits: any"},
 		} {
 			if s.random.IntN(5) == 0 {
 				edits = append(edits, edit[:]...)
 			}
 		}
-		s.Rewrite(stormConfig(edits))
+		s.rewrite(edits...)
 		s.Reload()
 	case n < 94:
-		s.Rewrite(stormConfig([]string{"cost: 10", "cots: 10"}))
+		s.rewrite("cost: 10", "cots: 10")
 		if s.Reload().Error == "" {
 			s.t.Error("a bad file was taken")
 		}
-		s.Rewrite(stormConfig(nil))
-	case n < 96:
+		s.rewrite()
+	case n < 96 && !s.withSets:
 		s.flap(s.Session(uint32(1 + s.random.IntN(5))))
 	case !late:
 		s.changeRoute()
@@ -258,7 +277,7 @@ func (s *storm) checkNever(to *testbed.Peer, prefix netip.Prefix, r *route) {
 
 // calm waits until what everyone holds equals the plan, and stays so.
 func (s *storm) calm() {
-	s.Rewrite(stormConfig(nil))
+	s.rewrite()
 	if result := s.Reload(); result.Error != "" {
 		s.t.Fatal(result.Error)
 	}
@@ -291,58 +310,82 @@ func (s *storm) difference() error {
 		return fmt.Errorf("no plan")
 	}
 	plan := s.Plan()
-	if len(plan.Prefixes) < len(s.prefixes)/3 {
-		return fmt.Errorf("the plan has only %d prefixes", len(plan.Prefixes))
+	if len(plan.Prefixes) < len(s.prefixes)/3 || plan.SteeredPrefixes() < 2 {
+		return fmt.Errorf("the plan has only %d prefixes, and steers %d", len(plan.Prefixes), plan.SteeredPrefixes())
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for addr, peer := range s.Peers() {
 		steered := 0
-		for prefix, r := range peer.Routes() {
-			if !s.byOrigin[r.ASPath[len(r.ASPath)-1]].ended.IsZero() {
-				return fmt.Errorf("%s still holds %s %+v", addr, prefix, r)
+		for prefix, set := range peer.Sets() {
+			for _, r := range set {
+				if !s.byOrigin[r.ASPath[len(r.ASPath)-1]].ended.IsZero() {
+					return fmt.Errorf("%s still holds %s %+v", addr, prefix, r)
+				}
 			}
-			if r.Tagged(steeredTag) {
+			if set[0].Tagged(steeredTag) {
 				steered++
 			}
 		}
-		if peer.ASN == testbed.ASN && steered != len(plan.Prefixes) {
-			return fmt.Errorf("%s holds %d steered routes, and the plan has %d", addr, steered, len(plan.Prefixes))
+		if peer.ASN == testbed.ASN && steered != plan.SteeredPrefixes() {
+			return fmt.Errorf("%s holds %d steered prefixes, and the plan has %d", addr, steered, plan.SteeredPrefixes())
+		}
+	}
+	entrances := map[entrance]bool{}
+	for _, p := range plan.Prefixes {
+		for _, f := range p.Flows {
+			entrances[entrance{p.Prefix, f.Neighbor, f.Ingress}] = true
+		}
+	}
+	for _, u := range plan.Unplaced {
+		if u.Way != nil {
+			entrances[entrance{u.Prefix, u.Neighbor, u.Way.Ingress}] = true
 		}
 	}
 	for _, p := range plan.Prefixes {
-		if err := s.differenceIn(p); err != nil {
-			return fmt.Errorf("%s to %s: %w", p.Prefix, p.Egress, err)
+		members := status.Members(&p)
+		for i := 0; plan.Steers(&p) && i < len(members); i++ {
+			if err := s.differenceIn(p.Prefix, members[i], len(members), entrances); err != nil {
+				return fmt.Errorf("%s to %s: %w", p.Prefix, members[i], err)
+			}
+			s.setsSeen += min(i, 1)
 		}
 	}
 	return nil
 }
 
-func (s *storm) differenceIn(p optimizer.Placement) error {
+type entrance struct {
+	prefix         netip.Prefix
+	neighbor, edge string
+}
+
+// differenceIn checks one of the members of a steered prefix.
+func (s *storm) differenceIn(prefix netip.Prefix, edge string, members int, entrances map[entrance]bool) error {
 	var exit *announcement
 	for _, router := range s.Config.Routers {
-		r := s.Router(router.Name).Route(p.Prefix.String())
-		if !r.Tagged(steeredTag) {
-			return fmt.Errorf("%s holds %+v", router.Name, r)
+		set := s.Router(router.Name).Sets()[prefix]
+		i := slices.IndexFunc(set, func(r *route) bool {
+			exit = s.byOrigin[r.ASPath[len(r.ASPath)-1]]
+			return r.Tagged(steeredTag) && exit.session.Edge == edge
+		})
+		if i < 0 || len(set) != members {
+			return fmt.Errorf("%s holds %d routes, and that of the exit at %d", router.Name, len(set), i)
 		}
-		if exit = s.byOrigin[r.ASPath[len(r.ASPath)-1]]; exit.session.Edge != p.Egress {
-			return fmt.Errorf("%s holds the route of %s", router.Name, exit.session.Edge)
-		}
+		r := set[i]
 		for n, session := range s.Config.Sessions() {
-			planned := session.Address.Is4() == p.Prefix.Addr().Is4() &&
-				slices.ContainsFunc(p.Flows, func(f optimizer.PlacedFlow) bool { return f.Neighbor == n.Name && f.Ingress == session.Edge })
+			planned := session.Address.Is4() == prefix.Addr().Is4() && entrances[entrance{prefix, n.Name, session.Edge}]
 			if r.Tagged(fmt.Sprint("64500:7001:", session.ID)) != planned {
 				return fmt.Errorf("%s holds the entrances %v", router.Name, r.Tags)
 			}
 			if session.Speaker == config.SpeakerMppfd {
-				got := s.Session(session.ID).Route(p.Prefix.String())
+				got := s.Session(session.ID).Route(prefix.String())
 				if (got != nil) != exit.isFor(n) || got != nil && (!got.HasMED || (got.MED == 0) != planned || !slices.Equal(got.ASPath[1:], exit.ASPath)) {
 					return fmt.Errorf("session %d holds %+v, and the exit is %+v", session.ID, got, exit.route)
 				}
 			}
 		}
 	}
-	for _, a := range s.current[p.Prefix] {
+	for _, a := range s.current[prefix] {
 		accepted := a.session.Speaker == config.SpeakerRouter || !slices.Contains(a.ASPath, testbed.ASN)
 		switch {
 		case accepted && a.neighbor.Role == config.Customer && exit.neighbor.Role != config.Customer:

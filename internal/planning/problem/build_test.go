@@ -27,6 +27,7 @@ func example(t *testing.T) (*exits.Selector, *Files) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	cfg.Optimizer.Algorithm = string(optimizer.Refined) // which leaves the cap on prefixes to Build
 	files, err := ReadFiles(cfg, routefile.Options{})
 	if err != nil {
 		t.Fatal(err)

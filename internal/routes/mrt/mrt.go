@@ -31,6 +31,8 @@ const (
 type Peer struct {
 	Address netip.Addr
 	AS      uint32
+	// ID is the BGP identifier, which only TABLE_DUMP_V2 gives.
+	ID uint32
 }
 
 // Dump is one table, of one router at one time. A file may hold several.

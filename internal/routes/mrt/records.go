@@ -114,9 +114,9 @@ func (r *reader) peerTable(c *wire.Cursor) error {
 	dump.View = string(c.Bytes(int(c.Uint16())))
 	for n := c.Uint16(); n > 0 && !c.Short; n-- {
 		kind := c.Uint8()
-		c.Bytes(4) // BGP identifier
+		id := c.Uint32()
 		address := c.Addr(kind&peerIPv6 != 0).Unmap()
-		dump.Peers = append(dump.Peers, Peer{address, readAS(c, kind&peerAS4 != 0)})
+		dump.Peers = append(dump.Peers, Peer{address, readAS(c, kind&peerAS4 != 0), id})
 	}
 	if c.Short {
 		return errMalformed

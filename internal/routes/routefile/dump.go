@@ -75,7 +75,7 @@ func (r *dumpReader) add(path *mrt.Path) error {
 			source.Close()
 			r.replaced++
 		}
-		source = feedSource{&rib.Source{Kind: rib.FromNeighbor, Peer: key.peer}, path.Dump}
+		source = feedSource{&rib.Source{Kind: rib.FromNeighbor, Peer: key.peer, ID: path.Peer.ID}, path.Dump}
 		r.sources[key], r.peers[key.peer] = source, true
 	}
 	r.into.Add(path.Prefix, rib.NewRoute(source.Source, path.PathID, attrs))

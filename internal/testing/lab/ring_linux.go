@@ -3,6 +3,7 @@ package lab
 import (
 	_ "embed" // for the ring
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -45,7 +46,7 @@ func Ring(bird, reflector bool) Scenario {
 	for i, router := range RingRouters {
 		provider := fmt.Sprint("n", i+1)
 		s.Routes[router] = Routes(nil, fmt.Sprintf("198.19.%d.0/24", i+1), fmt.Sprintf("2001:db8:e%d::/48", i+1))
-		if s.Routes[provider] = Routes([]uint32{65001}, wide...); strings.Contains("n1 n4 n6", provider) {
+		if s.Routes[provider] = Routes([]uint32{65001}, wide...); slices.Contains([]string{"n1", "n4", "n6"}, provider) {
 			s.Routes[provider] = append(s.Routes[provider], Routes([]uint32{65002}, narrow...)...)
 		}
 		for j := range wide {

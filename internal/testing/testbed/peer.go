@@ -3,6 +3,7 @@ package testbed
 import (
 	"bufio"
 	"context"
+	"encoding/binary"
 	"io"
 	"maps"
 	"net"
@@ -19,6 +20,8 @@ import (
 type Peer struct {
 	Address netip.Addr
 	ASN     uint32
+	// ID is the BGP identifier. Zero means one made from the address.
+	ID uint32
 	// AddPath makes it offer to send all paths. Silent makes it send no End-of-RIB.
 	AddPath, Silent bool
 	// TakesSets makes it offer to take several routes for a prefix.
@@ -80,6 +83,9 @@ func (p *Peer) open() []byte {
 	id, asn, hold := [4]byte{10}, uint16(asTrans), uint16(holdTime)
 	for i, b := range p.Address.AsSlice() {
 		id[1+i%3] = id[1+i%3]*31 + b
+	}
+	if p.ID != 0 {
+		binary.BigEndian.PutUint32(id[:], p.ID)
 	}
 	if p.ASN <= 0xFFFF {
 		asn = uint16(p.ASN)

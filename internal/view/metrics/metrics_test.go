@@ -36,7 +36,7 @@ func (everything) Healthy() error { return nil }
 func (everything) Status() *status.Status {
 	at := time.Unix(1700000000, 0)
 	return &status.Status{
-		Mode: config.Steer, Role: status.Primary, Steered: 7, Warnings: []string{"one"},
+		Mode: config.Steer, Role: status.Primary, Steered: 7, OneExit: map[string]string{"ipv4": "a router takes no ADD-PATH"}, Warnings: []string{"one"},
 		Sessions: []learnt.Session{
 			{Router: "ams", State: learnt.Up},
 			{Neighbor: `a "b"`, ID: 1, Edge: "ams-1", State: learnt.Down},
@@ -51,6 +51,7 @@ func (everything) Status() *status.Status {
 		Reload:  status.Reload{Count: 1, At: at, Error: "refused"},
 		Plan: &status.PlanSummary{
 			MadeAt: at, Complete: true, BGPCost: 90, Load: &status.Load{Cost: 80}, Unplaced: []status.Unplaced{{Reason: "no route", Rate: 5}},
+			Selection: &status.Selection{Unsteered: 40, Reasons: map[optimizer.Reason]int{optimizer.ForGain: 2}},
 		},
 	}
 }
@@ -88,6 +89,7 @@ func TestSamplesFollowTheStatus(t *testing.T) {
 		`traffic_timestamp_seconds 1.7e+09`, `prefix_moves_total{cause="lost"} 3`, `cost{routing="plan"} 80`, `cost{routing="bgp"} 90`,
 		`neighbor_session_up{edge="ams-1",id="1",neighbor="a \"b\""} 0`, `unplaced_bps{by_rule="false",reason="no route"} 5`,
 		`edge_load_bps{direction="out",edge="ams-1"} 6`, `edge_bgp_load_bps{direction="out",edge="ams-1"} 12`,
+		`plan_steered_prefixes{reason="gain"} 2`, `plan_unsteered_prefixes 40`, `one_exit{family="ipv4"} 1`, `one_exit{family="ipv6"} 0`,
 	} {
 		if !strings.Contains(text, "\nmppfd_"+sample+"\n") {
 			t.Errorf("no sample %s", sample)

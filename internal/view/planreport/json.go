@@ -100,7 +100,8 @@ func (e *encoder) unplaced(b []byte, u *optimizer.Unplaced) []byte {
 	if b = appendOptional(b, `,"assumed_ingress":`, u.AssumedIngress); u.Way != nil {
 		b = appendJSON(append(b, `,"way":`...), u.Way)
 	}
-	e.line = append(b, '}')
+	b = append(b, '}')
+	e.line = b
 	return e.line
 }
 

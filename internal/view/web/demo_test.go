@@ -22,6 +22,7 @@ import (
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 	"github.com/mppfd/mppfd/internal/view/explain"
 	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 // guest knows of a running demo only what that has printed.
@@ -72,7 +73,6 @@ func visitDemo(t *testing.T) *guest {
 type attribute struct {
 	Type    int
 	NextHop netip.Addr
-	Metric  uint32
 	Value   json.RawMessage
 }
 
@@ -85,7 +85,7 @@ func (p cliPath) attribute(kind int) attribute {
 	return attribute{}
 }
 
-const nextHopType, medType, localPrefType = 3, 4, 5
+const nextHopType, localPrefType, largeCommunityType = 3, 5, 32
 
 func (g *guest) rib(args ...string) (paths map[string][]cliPath) {
 	g.t.Helper()
@@ -99,73 +99,81 @@ func (g *guest) rib(args ...string) (paths map[string][]cliPath) {
 	return paths
 }
 
-// announced gives the exit of each steered route, as the gobgp CLI shows it.
-func (g *guest) announced(cfg *config.Config) map[string]string {
-	exits := map[string]string{}
+// announced gives the exits of each steered prefix, as the gobgp CLI shows them.
+func (g *guest) announced(cfg *config.Config) (exits map[string][]string, routes int) {
+	exits = map[string][]string{}
 	for prefix, paths := range g.rib("global", "rib") {
-		for _, path := range paths {
-			for _, s := range cfg.Sessions() {
-				if string(path.attribute(localPrefType).Value) == fmt.Sprint(cfg.BGP.LocalPref) && path.attribute(nextHopType).NextHop == s.Address {
-					exits[prefix] = s.Edge
-				}
+		for _, s := range cfg.Sessions() {
+			if slices.ContainsFunc(paths, func(path cliPath) bool {
+				return string(path.attribute(localPrefType).Value) == fmt.Sprint(cfg.BGP.LocalPref) && path.attribute(nextHopType).NextHop == s.Address
+			}) {
+				exits[prefix] = append(exits[prefix], s.Edge)
+				routes++
 			}
 		}
 	}
-	return exits
+	return exits, routes
 }
 
-// agree waits until as many routes are announced as wanted, and one leaves by an edge or none does.
+// agree waits until the routes are those of a plan in which one leaves by an edge, or none does.
 // It then holds every report against the gobgp CLI.
-func (g *guest) agree(p *tab, steered int, edge string, used bool) {
+func (g *guest) agree(p *tab, edge string, used bool) {
 	t := g.t
 	cfg, err := config.Load(g.config)
 	if err != nil {
 		t.Fatal(err)
 	}
-	var exits map[string]string
+	var exits map[string][]string
+	var routes int
 	var s *status.Status
 	for deadline := time.Now().Add(patience); ; time.Sleep(100 * time.Millisecond) {
-		exits, s = g.announced(cfg), get[status.Status](t, g.http, "/api/v1/status")
-		if len(exits) == steered && strings.Contains(fmt.Sprint(exits), ":"+edge) == used && s.Plan.Prefixes == steered &&
-			s.Plan.Deferred == 0 && s.At.Sub(s.Plan.MadeAt) > time.Second {
+		exits, routes = g.announced(cfg)
+		s = get[status.Status](t, g.http, "/api/v1/status")
+		if len(exits) >= 3 && strings.Contains(fmt.Sprint(exits), edge) == used && s.Plan.Prefixes == len(exits) &&
+			s.Plan.Deferred == 0 && s.At.Sub(s.Plan.MadeAt) > time.Second+cfg.Steering.HandBack {
 			break
 		}
 		if time.Now().After(deadline) {
 			t.Fatalf("the demo stays at %v", exits)
 		}
 	}
-	if s.Steered != len(exits) {
-		t.Errorf("the status counts %d steered routes of %d", s.Steered, len(exits))
+	if s.Steered != routes || routes == len(exits) || s.Plan.Selection.Unsteered == 0 {
+		t.Errorf("the status counts %d steered routes of %v; the demo must show a set and an untouched prefix", s.Steered, exits)
 	}
-	p.shows("#tiles", fmt.Sprint("Steered routes ", len(exits)))
+	p.shows("#tiles", fmt.Sprintf("Prefixes steered %d of 6 %d routes", len(exits), routes))
 
-	sent := map[uint32]map[string][]cliPath{}
-	for _, session := range cfg.Sessions() {
-		sent[session.ID] = g.rib("neighbor", session.Address.String(), "adj-out")
-	}
-	leaving := map[string]int64{}
-	for prefix, exit := range exits {
+	sent := g.rib("neighbor", cfg.Routers[0].Address.String(), "adj-out")
+	for prefix, members := range exits {
 		e := get[explain.Explanation](t, g.http, "/api/v1/explain?prefix="+prefix)
-		if leaving[exit] += e.Rate; e.State != explain.Steered || e.Egress != exit || len(e.Flows) == 0 {
-			t.Errorf("%s is announced by %s, but explained as %+v", prefix, exit, e)
+		if e.State != explain.Steered || !slices.Equal(slices.Sorted(slices.Values(e.Members)), slices.Sorted(slices.Values(members))) || len(e.Flows) == 0 {
+			t.Errorf("%s is announced by %s, but explained as %+v", prefix, members, e)
 		}
 		p.search(prefix)
 		p.shows("#panel", prefix+" steered")
-		p.shows("#panel .chosen", exit)
+		p.shows("#panel", members...)
+		if len(sent[prefix]) != len(members) {
+			t.Fatalf("%s has the members %s, but a router is sent %+v", prefix, members, sent[prefix])
+		}
+		tags := string(sent[prefix][0].attribute(largeCommunityType).Value)
 		for _, f := range e.Flows {
 			if len(f.MEDs) != 2 {
 				t.Errorf("%s: %s has two sessions, but the MEDs %v", prefix, f.Neighbor, f.MEDs)
 			}
 			for _, m := range f.MEDs {
-				paths := sent[m.Session][prefix]
-				if len(paths) != 1 || paths[0].attribute(medType).Metric != m.MED || (m.MED == cfg.BGP.MED.Preferred) != (m.Edge == f.Ingress) {
-					t.Errorf("%s enters at %s with %+v, but the session is sent %+v", prefix, f.Ingress, m, paths)
+				tagged := strings.Contains(tags, fmt.Sprintf(`"LocalData1":7001,"LocalData2":%d}`, m.Session))
+				if tagged != (m.Edge == f.Ingress) || tagged != (m.MED == cfg.BGP.MED.Preferred) {
+					t.Errorf("%s enters at %s with %+v, but a router is sent %s", prefix, f.Ingress, m, tags)
 				}
 				p.shows("#panel", fmt.Sprintf("%d at %s", m.MED, m.Edge))
 			}
 		}
 	}
-	samples := []string{fmt.Sprint("steered_routes ", len(exits))}
+	samples, leaving := []string{fmt.Sprint("steered_routes ", routes), fmt.Sprint("steered_prefixes ", len(exits))}, map[string]int64{}
+	for _, placement := range get[optimizer.Plan](t, g.http, "/api/v1/plan").Prefixes {
+		for _, f := range placement.Flows {
+			leaving[placement.Egress] += f.Rate
+		}
+	}
 	for exit, rate := range leaving {
 		samples = append(samples, fmt.Sprintf(`edge_load_bps{direction="out",edge=%q} %g`, exit, float64(rate)))
 	}
@@ -192,8 +200,20 @@ func TestEveryViewOfTheDemoAgreesWithItsRoutes(t *testing.T) {
 	g := visitDemo(t)
 	p := open(t, home(g.http))
 	p.shows("#badges", "Steering ✓ Healthy")
-	g.agree(p, 5, "fra-north", true)
+	g.agree(p, "fra-north", true)
 
 	g.edit("{name: fra-north,", "{name: fra-north, drain: true,")
-	g.agree(p, 5, "fra-north", false)
+	g.agree(p, "fra-north", false)
+}
+
+func TestTheDemoShowsThePapersPlan(t *testing.T) {
+	testbed.ManyDaemons(t)
+	var out strings.Builder
+	options := demo.Options{Algorithm: optimizer.MPPF, API: testbed.FreePort(t).String(), HTTP: testbed.FreePort(t).String(), Out: &out, Log: io.Discard}
+	if err := demo.Run(t.Context(), options); err != nil {
+		t.Fatal(err)
+	}
+	if text := out.String(); !strings.Contains(text, "MED 0 at") || strings.Contains(text, "left to plain BGP") || strings.Contains(text, "; LOCAL_PREF") {
+		t.Errorf("want every prefix steered to one exit:\n%s", text)
+	}
 }

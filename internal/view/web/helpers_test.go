@@ -26,6 +26,8 @@ func network(t *testing.T, configuration string) *testbed.Bed {
 		b.Announce(testbed.North, prefix, testbed.Route{})
 		b.Announce(testbed.South, prefix, testbed.Route{})
 	}
+	// Of the routes on its own sessions, mppfd sends the routers that of the lowest identifier.
+	b.Session(testbed.South).ID = 1
 	return b
 }
 
