@@ -135,7 +135,7 @@ func Run(ctx context.Context, options Options) error {
 func (d *daemon) release(ctx context.Context) {
 	const patience = 20 * time.Second // for the most prefixes that are steered by default
 	systemd.Stopping()
-	ctx, cancel := context.WithTimeout(ctx, d.routes.Config().Steering.HandBack+patience)
+	ctx, cancel := context.WithTimeout(ctx, 2*d.routes.Config().Steering.HandBack+patience)
 	defer cancel()
 	d.guard.Release(ctx)
 }

@@ -149,8 +149,8 @@ func TestStopWithdrawsBeforeItCloses(t *testing.T) {
 	before := b.Router("ams").Updates()
 	b.Stop()
 	b.Await("the end of the session", func() bool { return !b.Router("ams").Up() })
-	if got := b.Router("ams").Updates() - before; got != 2 {
-		t.Errorf("got %d UPDATEs, want the hand-back and the withdrawal", got)
+	if got := b.Router("ams").Updates() - before; got != 3 {
+		t.Errorf("got %d UPDATEs, want the two stages of the hand-back and the withdrawal", got)
 	}
 }
 

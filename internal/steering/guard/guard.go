@@ -68,7 +68,8 @@ type Guard struct {
 	waiters []chan struct{}
 	// waits numbers the waits of hand-backs, and over holds those that have just ended.
 	waits                 uint64
-	firstWait, lastWait   wait
+	shortWait, lastWait   wait
+	igp                   igp
 	over                  map[uint64]bool
 	withdrawn, handedBack reasons
 	assessment            exits.Assessment

@@ -169,8 +169,9 @@ func TestPlannedChangesMakeBeforeTheyBreak(t *testing.T) {
 		r.install(set("par-out"))
 		r.want(t, "moved", "1 100.64.2.2")
 		r.Install(nil)
-		r.want(t, "handed back", "1 100.64.2.2 leaving")
+		r.want(t, "lowered at the exits", "1 100.64.2.2 leaving leaving")
 		time.Sleep(time.Second)
+		r.want(t, "handed back", "1 100.64.2.2 leaving")
 		r.install(set("fra-out", "par-out"))
 		time.Sleep(time.Minute)
 		r.want(t, "wanted again", "1 100.64.2.2 prefer", "2 100.64.1.2 prefer")
@@ -185,7 +186,7 @@ func TestPlannedChangesMakeBeforeTheyBreak(t *testing.T) {
 		r.want(t, "after the wait", "1 100.64.2.2 prefer")
 
 		r.Install(nil)
-		r.want(t, "handed back", "1 100.64.2.2 leaving")
+		r.want(t, "lowered at the exits", "1 100.64.2.2 prefer leaving leaving")
 		r.state.Remove(prefix, r.sources[1], 0)
 		r.want(t, "its exit is gone meanwhile")
 	})
@@ -202,8 +203,30 @@ func TestEachMemberIsLoweredLastAtItsOwnRouter(t *testing.T) {
 			t.Errorf("fra's member is lowered at router %d, want par", at)
 		}
 		time.Sleep(time.Second)
-		r.want(t, "then", "1 100.64.1.2 leaving", "2 100.64.2.2 leaving")
+		r.want(t, "at the exits", "1 100.64.1.2 prefer leaving leaving", "2 100.64.2.2 prefer leaving leaving")
+		time.Sleep(time.Second / 2)
+		r.want(t, "everywhere", "1 100.64.1.2 leaving", "2 100.64.2.2 leaving")
 		time.Sleep(2 * time.Second)
 		r.want(t, "last")
+	})
+}
+
+// If it were raised again, the exit's router would withdraw the route that it reflects, and so on without end.
+func TestAReflectorStaysLoweredWhenTheRealRouteReturns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := start(t)
+		reflecting := *r.cfg
+		reflecting.Routers = slices.Clone(reflecting.Routers)
+		reflecting.Routers[0].Reflector = true
+		r.state.Configure(&reflecting)
+		r.state.Remove(prefix, r.sources[0], 0)
+		r.install(set("par-out"))
+		synctest.Wait()
+		r.Install(nil)
+		r.want(t, "at the reflector", "1 100.64.2.2 leaving")
+		time.Sleep(time.Second)
+		r.want(t, "at its choice too", "1 100.64.2.2 leaving leaving")
+		r.state.Add(prefix, rib.NewRoute(r.sources[0], 1, rib.Attrs{NextHop: r.cfg.Routers[1].Loopback, LocalPref: 100, PathLen: 1, Flags: rib.Reflected}))
+		r.want(t, "the route is reflected", "1 100.64.2.2 leaving leaving")
 	})
 }

@@ -17,8 +17,8 @@ import (
 const (
 	// perPrefix is added to a wait for each prefix that is being handed back, since routers take them one by one.
 	perPrefix = 200 * time.Microsecond
-	// firstShare of steering.hand_back is the first wait of a whole set.
-	firstShare = 4
+	// shortShare of steering.hand_back is the wait in each stage but the last.
+	shortShare = 4
 	// everyRouter is the number that a tag has for them all.
 	everyRouter = 0
 )
@@ -41,59 +41,33 @@ func (g *Guard) handBack(v *learnt.Snapshot, prefix netip.Prefix, in *intent, m 
 		c.Ineligible == "" && a.Unsteered == "" && g.obstacles[m.exit] != ""
 	// Where plain BGP's choice is on one of our own sessions, GoBGP puts that in its place at one stroke.
 	replaced := slices.ContainsFunc(a.Candidates, func(c exits.Candidate) bool { return c.Held && c.Rank == a.Candidates[0].Rank })
-	if unsafe || replaced || v.Config().Steering.HandBack == 0 || g.over[m.leaving] && !m.first {
+	if unsafe || replaced || v.Config().Steering.HandBack == 0 || g.over[m.leaving] && m.stage == everywhere {
 		if m.leaving == 0 {
 			g.withdrawn.add(reason, prefix)
 		}
 		return m, false
 	}
-	set := g.steered[prefix].members
-	switch {
-	case m.leaving == 0:
+	if m.leaving == 0 {
 		g.handedBack.add(reason, prefix)
-		m.first = whole && len(set) > 1
-		m.leaving = g.beginWait(prefix, m.first)
-	case m.first && (g.over[m.leaving] || !whole):
-		m.leaving, m.first = g.beginWait(prefix, false), false
+		m.reflectors = reflectorsFirst(v, a)
 	}
-	at := []uint32{everyRouter}
-	if m.first {
-		at = lowerFirstAt(v, a, c, set)
+	var stages stages
+	if whole {
+		stages = g.stagesOf(v, a, c.Router, routersOf(v, a, g.steered[prefix].members), m.reflectors)
 	}
+	if m.leaving == 0 || m.stage != everywhere && (g.over[m.leaving] || !whole) {
+		m.stage = stages.after(m.stage)
+		m.leaving = g.beginWait(prefix, m.stage)
+	}
+	at := stages.upTo(v, m.stage)
 	m.real, m.route = *c, leavingRoute(v.Config(), c, m.route, at)
 	return m, true
 }
 
-// lowerFirstAt lists the routers at which a member can be lowered without moving traffic across the backbone. Routers do not
-// act at one moment, so a member's router that lost its own first would send to another member, and might be sent it back.
-func lowerFirstAt(v *learnt.Snapshot, a *exits.Assessment, c *exits.Candidate, set []member) (at []uint32) {
-	routers := v.Config().Routers
-	for _, other := range set {
-		if x := other.find(v, a, func(*exits.Candidate) bool { return true }); x != nil && x.Router != c.Router {
-			at = append(at, routers[x.Router].Number())
-		}
-	}
-	// A reflector's copies would outlast ours. It may go first, unless it would then prefer another router's route.
-	var reflectors []uint32
-	for r := range routers {
-		if v.Reflects(r) && routers[r].Number() != everyRouter {
-			reflectors = append(reflectors, routers[r].Number())
-		}
-	}
-	hasExit := slices.ContainsFunc(slices.Concat(a.Candidates, a.Origins), func(c exits.Candidate) bool { return v.Reflects(c.Router) })
-	if !a.Reflected && !v.Config().BGP.MeshKeepsBackups && (len(reflectors) == 1 || !hasExit) {
-		at = append(at, reflectors...)
-	}
-	if len(at) == 0 {
-		return []uint32{everyRouter}
-	}
-	return slices.Compact(slices.Sorted(slices.Values(at)))
-}
-
-func (g *Guard) beginWait(prefix netip.Prefix, first bool) uint64 {
-	w := &g.lastWait
-	if first {
-		w = &g.firstWait
+func (g *Guard) beginWait(prefix netip.Prefix, s stage) uint64 {
+	w := &g.shortWait
+	if s == everywhere {
+		w = &g.lastWait
 	}
 	if w.number == 0 {
 		g.waits++
@@ -107,13 +81,13 @@ func (g *Guard) beginWait(prefix netip.Prefix, first bool) uint64 {
 
 // startWaits comes after the speaker has the lowered routes.
 func (g *Guard) startWaits(ctx context.Context, speaker Speaker, handBack time.Duration) {
-	if g.firstWait.number != 0 {
-		go g.await(ctx, speaker, g.firstWait, handBack/firstShare)
+	if g.shortWait.number != 0 {
+		go g.await(ctx, speaker, g.shortWait, handBack/shortShare)
 	}
 	if g.lastWait.number != 0 {
 		go g.await(ctx, speaker, g.lastWait, handBack)
 	}
-	g.firstWait, g.lastWait = wait{}, wait{}
+	g.shortWait, g.lastWait = wait{}, wait{}
 }
 
 // await ends a wait once the routers have had their time, which starts when the lowered routes have been sent.

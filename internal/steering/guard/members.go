@@ -25,9 +25,11 @@ type member struct {
 	real   exits.Candidate
 	route  *bgp.Route
 	pathID uint32
-	// leaving is the number of the wait that it is in, or zero. During the first of two, it is lowered only at some routers.
+	// leaving is the number of the wait that it is in, or zero, and stage says where it is lowered meanwhile.
 	leaving uint64
-	first   bool
+	stage   stage
+	// reflectors are those at which it was lowered first. They are kept, since lowering changes what they send us.
+	reflectors []int
 }
 
 type memberOf struct {

@@ -114,7 +114,9 @@ func (f *frr) start(policy string) {
 		n.spawnConfined(frrDir+name, append(args, "-f", n.Write(name+".conf", conf), "-i", filepath.Join(n.Dir, name+".pid"),
 			"-z", filepath.Join(n.Dir, "zserv"), "--vty_socket", n.Dir, "-P", "0", "--log", "stdout", "--log-level", "info")...)
 	}
-	daemon("zebra", "")
+	// The kernel drops a link's next-hop groups with it, and zebra 8.4 can then fail for good to install a route that uses one.
+	// Without the flag it changes an IPv6 route by deleting it first, which loses packets whatever the cause.
+	daemon("zebra", "no zebra nexthop kernel enable\n", "--v6-rr-semantics")
 	// A bgpd that finds no zebra waits ten seconds before it tries again.
 	n.lab.Eventually(func() error {
 		_, err := os.Stat(filepath.Join(n.Dir, "zebra.vty"))
