@@ -114,7 +114,7 @@ func (f *frr) start(policy string) {
 		n.spawnConfined(frrDir+name, append(args, "-f", n.Write(name+".conf", conf), "-i", filepath.Join(n.Dir, name+".pid"),
 			"-z", filepath.Join(n.Dir, "zserv"), "--vty_socket", n.Dir, "-P", "0", "--log", "stdout", "--log-level", "info")...)
 	}
-	// The kernel drops a link's next-hop groups with it, and zebra 8.4 can then fail for good to install a route that uses one.
+	// With the kernel's next-hop groups, zebra 8.4 fails to install many routes when a link goes down.
 	// Without the flag it changes an IPv6 route by deleting it first, which loses packets whatever the cause.
 	daemon("zebra", "no zebra nexthop kernel enable\n", "--v6-rr-semantics")
 	// A bgpd that finds no zebra waits ten seconds before it tries again.

@@ -71,6 +71,17 @@ func (l *Lab) SetLink(link int, up bool) {
 	l.nodes[l.cfg.Links[link].A].setInterface(fmt.Sprint("link", link), up)
 }
 
+// Reinstall has each FRR router hand zebra its best IPv6 routes again, which changes no choice of BGP's. After a change in
+// OSPFv3, FRR 8.4 can leave one out of the kernel for good, though mppfd never steered it and its next hop is reachable.
+func (l *Lab) Reinstall() {
+	for _, n := range l.nodes {
+		if f, isFRR := n.speaker.(*frr); isFRR && f.runsOSPF() {
+			_, err := f.tell("bgpd", fmt.Sprintf("configure\nrouter bgp %d\naddress-family ipv6 unicast\nno table-map NONE", f.asn))
+			l.must(err)
+		}
+	}
+}
+
 // SetEdge cuts the cables of an edge, or mends them.
 func (l *Lab) SetEdge(edge string, up bool) {
 	router := l.nodes[l.cfg.Edges[l.edgeIndex(edge)].Router]

@@ -50,6 +50,29 @@ func TestRing(t *testing.T) {
 	}
 }
 
+// Eventually is the lab's, but makes up for the routes that FRR may lose on their way to the kernel.
+func (r *ring) Eventually(check func() error) {
+	r.t.Helper()
+	next := time.Now().Add(15 * time.Second)
+	r.Lab.Eventually(func() error {
+		err := check()
+		if err != nil && time.Now().After(next) {
+			r.t.Log("reinstalling FRR's routes, since", err)
+			r.Reinstall()
+			next = time.Now().Add(15 * time.Second)
+		}
+		return err
+	})
+}
+
+func (r *ring) wantAllReach() {
+	for _, router := range lab.RingRouters {
+		for _, prefix := range ringHeavy {
+			r.Eventually(func() error { return r.Node(router).Ping(prefix) })
+		}
+	}
+}
+
 // predicted checks that the loads which follow from the kernels' tables are those that mppfd shows.
 func (r *ring) predicted(load func(utilization.Usage) int64) error {
 	var plan optimizer.Plan
@@ -169,9 +192,7 @@ func (r *ring) nearestMembers() error {
 func (r *ring) wantNoLoss(what string, pings func(router, prefix string) bool, change func()) {
 	var group sync.WaitGroup
 	defer group.Wait()
-	for _, router := range lab.RingRouters {
-		wantReaches(r.Lab, router, ringHeavy...)
-	}
+	r.wantAllReach()
 	for _, router := range lab.RingRouters {
 		for _, prefix := range ringHeavy {
 			if pings(router, prefix) {
@@ -264,9 +285,7 @@ func (r *ring) cutEdgesUnseen() {
 		r.d.Signal(syscall.SIGSTOP)
 		r.SetEdge(edge, false)
 		r.Node("r" + edge[1:]).Shut(edge) // as BFD would: a multihop session does not follow the cable
-		for _, router := range lab.RingRouters {
-			wantReaches(r.Lab, router, ringHeavy...)
-		}
+		r.wantAllReach()
 		r.SetEdge(edge, true)
 		r.Node("r" + edge[1:]).Open(edge)
 		r.Eventually(func() error {

@@ -255,7 +255,7 @@ func TestRouterWithoutAddPath(t *testing.T) {
 			if router != "fra" {
 				return policy
 			}
-			return regexp.MustCompile(`.*(addpath-tx|add paths tx).*\n`).ReplaceAllString(policy, "")
+			return regexp.MustCompile(`.*(addpath-tx|add paths on).*\n`).ReplaceAllString(policy, "")
 		}
 		s.Routes["south"] = lab.Routes(nil, heavy...) // fra's best routes, so mppfd does hear them
 		s.Config = lab.Edit(s.Config, "steering:", "optimizer: {exits: any}\nsteering:", "mode: steer", "mode: observe")
