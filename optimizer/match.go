@@ -1,8 +1,10 @@
 package optimizer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -59,21 +61,44 @@ func (r *matcher) match() error {
 		return nil
 	}
 	r.unsteered = make([]bool, len(r.Prefixes))
-	for i := range r.plan.Prefixes {
-		if err := r.matchPlacement(&r.plan.Prefixes[i]); err != nil {
-			return fmt.Errorf("%s: %w", r.plan.Prefixes[i].Prefix, err)
-		}
+	// Each prefix belongs to one of two matchers, so they write to different entries.
+	var middle netip.Prefix
+	if len(r.Prefixes) > 0 {
+		middle = r.Prefixes[len(r.Prefixes)/2].Prefix
 	}
-	for i := range r.plan.Unplaced {
-		if err := r.matchUnplaced(&r.plan.Unplaced[i]); err != nil {
-			return fmt.Errorf("%s: %w", r.plan.Unplaced[i].Prefix, err)
-		}
+	upper := newMatcher(r.Model, r.names, r.plan)
+	upper.ways, upper.listed, upper.unsteered = r.ways, r.listed, r.unsteered
+	var errs [2]error
+	together(func() { errs[0] = r.matchHalf(middle, false) }, func() { errs[1] = upper.matchHalf(middle, true) })
+	if err := cmp.Or(errs[:]...); err != nil {
+		return err
 	}
+	r.paths = append(r.paths, upper.paths...)
+	maps.Copy(r.sets, upper.sets)
 	for k := range r.Prefixes {
 		for i, f := range r.Prefixes[k].Flows {
 			if !r.listed[r.Prefixes[k].First+i] {
 				neighbor, router := r.SourceNames(&f)
 				return fmt.Errorf("%s: the flow from %q is missing", r.Prefixes[k].Prefix, neighbor+router)
+			}
+		}
+	}
+	return nil
+}
+
+// matchHalf matches the entries of the prefixes below middle, or with upper the others.
+func (r *matcher) matchHalf(middle netip.Prefix, upper bool) error {
+	for i := range r.plan.Prefixes {
+		if p := &r.plan.Prefixes[i]; p.Prefix.Compare(middle) >= 0 == upper {
+			if err := r.matchPlacement(p); err != nil {
+				return fmt.Errorf("%s: %w", p.Prefix, err)
+			}
+		}
+	}
+	for i := range r.plan.Unplaced {
+		if u := &r.plan.Unplaced[i]; u.Prefix.Compare(middle) >= 0 == upper {
+			if err := r.matchUnplaced(u); err != nil {
+				return fmt.Errorf("%s: %w", u.Prefix, err)
 			}
 		}
 	}
