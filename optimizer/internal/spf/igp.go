@@ -1,24 +1,32 @@
 package spf
 
-import "slices"
+import (
+	"slices"
+	"sync/atomic"
+)
 
 // IGP is the backbone as routers forward over it: shortest paths, split at each hop.
 type IGP struct {
 	*Graph
-	trees []*Tree // by root, grown on first use
+	trees []atomic.Pointer[Tree] // by root, grown on first use
 }
 
 // NewIGP takes the arcs in pairs: arc^1 is the opposite of arc, and may differ from it in cost.
 func NewIGP(routers int, arcs []Arc) *IGP {
-	return &IGP{Graph: newGraph(routers, arcs), trees: make([]*Tree, routers)}
+	return &IGP{Graph: newGraph(routers, arcs), trees: make([]atomic.Pointer[Tree], routers)}
 }
 
-// Toward returns the shortest paths to a router. The first call for each is not safe for concurrent use.
+// Toward returns the shortest paths to a router. It is safe for concurrent use.
 func (g *IGP) Toward(root int) *Tree {
-	if g.trees[root] == nil {
-		g.trees[root] = g.Grow(g.NewTree(), root, g.Cost)
+	if t := g.trees[root].Load(); t != nil {
+		return t
 	}
-	return g.trees[root]
+	return g.growToward(root)
+}
+
+func (g *IGP) growToward(root int) *Tree {
+	g.trees[root].CompareAndSwap(nil, g.Grow(g.NewTree(), root, g.Cost))
+	return g.trees[root].Load()
 }
 
 // NextHops appends a router's equal-cost next hops. Rank keeps links of cost zero from looping.
