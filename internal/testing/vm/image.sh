@@ -15,7 +15,8 @@ version=$(ls "$modules")
 mv "$modules" root/usr/lib/
 chroot root depmod "$version"
 
-# The job comes as an archive on the second disk, and reports on the second serial port.
+# The job comes as an archive on the second disk, and reports on the second serial port. The third
+# shows that the guest's clock and disks still work.
 cat >root/usr/local/sbin/job <<'END'
 #!/bin/sh
 export PATH=/usr/sbin:/usr/bin
@@ -25,12 +26,16 @@ if [ $$ = 1 ]; then
 	mount -t tmpfs tmpfs /run
 	mount -t devtmpfs devtmpfs /dev
 fi
+while dd if=/dev/nvme0n2 of=/dev/null iflag=direct count=1 status=none; do
+	tail -n 1 /job/output 2>&1
+	echo alive
+	sleep 5
+done >/dev/ttyS2 &
 mkdir /job && cd /job && tar -xf /dev/nvme0n2 && sh -eu job.sh >/job/output 2>&1 </dev/null
-echo "exit status $?" >/job/status
+printf '\nexit status %d\n' $? >/job/status
 stty -F /dev/ttyS1 raw
 cat /job/output /job/status >/dev/ttyS1
-echo o >/proc/sysrq-trigger
-sleep 60
+sleep infinity
 END
 chmod +x root/usr/local/sbin/job
 cat >root/etc/systemd/system/job.service <<'END'
