@@ -54,9 +54,10 @@ var lastLine = regexp.MustCompile(`(?s)^(.*)\nexit status (\d+)\n$`)
 
 // await returns what the job printed and its exit status. It ends the guest, whose own power-off can freeze too.
 func (g *guest) await(ctx context.Context) (output, status string, err error) {
-	ended := make(chan error, 1)
+	var exit error
+	ended := make(chan struct{})
 	go func() {
-		ended <- g.cmd.Wait()
+		exit = g.cmd.Wait()
 		close(ended)
 	}()
 	defer func() {
@@ -67,8 +68,8 @@ func (g *guest) await(ctx context.Context) (output, status string, err error) {
 		select {
 		case <-ctx.Done():
 			return "", "", ctx.Err()
-		case err := <-ended:
-			return "", "", errors.Join(errors.New("QEMU ended"), err)
+		case <-ended:
+			return "", "", errors.Join(errors.New("QEMU ended"), exit)
 		case <-time.After(100 * time.Millisecond):
 		}
 		if found := lastLine.FindStringSubmatch(g.port("output")); found != nil {
