@@ -38,7 +38,7 @@ const (
 
 func newPolicy(cfg *config.Config) *policy {
 	p := &policy{
-		cfg: cfg, tags: tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities},
+		cfg: cfg, tags: tag.Of(cfg),
 		sets: map[string]*api.DefinedSet{}, routerOf: map[string]*config.Router{},
 	}
 	for i := range cfg.Routers {

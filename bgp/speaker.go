@@ -68,7 +68,7 @@ type Speaker struct {
 func Start(cfg *config.Config, log logrus.FieldLogger, listener Listener) (*Speaker, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	s := &Speaker{
-		log: log, listener: listener, tags: tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities},
+		log: log, listener: listener, tags: tag.Of(cfg),
 		cancel: cancel, stopAPI: func() {}, peers: map[netip.Addr]*peer{}, announcer: newAnnouncer(),
 	}
 	if err := s.start(ctx, cfg); err != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/steering/tag"
+	"github.com/mppfd/mppfd/internal/task"
 )
 
 // Route is a steered route.
@@ -49,20 +50,13 @@ type announcer struct {
 	urgent, later map[Path]struct{}
 	// flushed is closed when nothing is left to send, and is nil if no one waits for that.
 	flushed chan struct{}
-	wake    chan struct{}
+	wake    task.Signal
 }
 
 func newAnnouncer() announcer {
 	return announcer{
 		wanted: map[Path]*Route{}, urgent: map[Path]struct{}{}, later: map[Path]struct{}{},
-		wake: make(chan struct{}, 1),
-	}
-}
-
-func (a *announcer) signal() {
-	select {
-	case a.wake <- struct{}{}:
-	default:
+		wake: task.NewSignal(),
 	}
 }
 
@@ -97,7 +91,7 @@ func (s *Speaker) SteerPaths(routes map[Path]*Route) {
 			}
 		}
 	}
-	a.signal()
+	a.wake.Send()
 }
 
 // Flush waits until GoBGP has been given all that Steer asked for.
@@ -109,7 +103,7 @@ func (s *Speaker) Flush(ctx context.Context) error {
 	}
 	flushed := a.flushed
 	a.mu.Unlock()
-	a.signal()
+	a.wake.Send()
 	select {
 	case <-flushed:
 		return nil

@@ -47,7 +47,7 @@ func (s speaker) await(ctx context.Context, cfg *config.Config, caller netip.Add
 
 // dial has a router open an eBGP session, under the policy that `mppfd policy` prints for real ones.
 func (s speaker) dial(ctx context.Context, cfg *config.Config, from netip.Addr, n *config.Neighbor, session *config.Session) error {
-	tags, name := tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities}, fmt.Sprint("session", session.ID)
+	tags, name := tag.Of(cfg), fmt.Sprint("session", session.ID)
 	var errs []error
 	define := func(kind api.DefinedType, list ...string) *api.MatchSet {
 		set := &api.DefinedSet{DefinedType: kind, Name: fmt.Sprint(name, "-", len(errs)), List: list}

@@ -73,7 +73,7 @@ type address struct {
 // New indexes a configuration.
 func New(cfg *config.Config) *Selector {
 	s := &Selector{index: &index{
-		cfg: cfg, tags: tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities},
+		cfg: cfg, tags: tag.Of(cfg),
 		edges: map[string]int{}, neighbors: map[string]int{}, routers: map[string]int{}, byASN: map[uint32]int{},
 		sessions: map[address]Place{}, subnets: map[string]*bart.Table[int]{},
 	}}

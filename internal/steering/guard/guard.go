@@ -19,6 +19,7 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 	"github.com/mppfd/mppfd/internal/task"
 )
 
@@ -277,7 +278,7 @@ func (g *Guard) Recommended(v *learnt.Snapshot, neighbor string, prefix netip.Pr
 		return ""
 	}
 	for _, s := range cfg.Neighbors[h].Sessions {
-		if slices.Contains(routes[0].Tags, tagsOf(cfg).Entrance(s.ID)) {
+		if slices.Contains(routes[0].Tags, tag.Of(cfg).Entrance(s.ID)) {
 			if edge != "" && edge != s.Edge {
 				return ""
 			}

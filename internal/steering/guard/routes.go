@@ -15,11 +15,9 @@ import (
 // baseTags counts those that every steered route has.
 const baseTags = 3
 
-func tagsOf(cfg *config.Config) tag.Range { return tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities} }
-
 // copyRoute makes a steered route from an exit's real one.
 func copyRoute(cfg *config.Config, c *exits.Candidate, more ...tag.Tag) *bgp.Route {
-	tags := tagsOf(cfg)
+	tags := tag.Of(cfg)
 	list := append([]tag.Tag{tags.Steered(), tags.Role(c.Role.Code()), tags.Exit(cfg.Routers[c.Router].Number())}, more...)
 	// In order, so that a change in which flow is heaviest sends no UPDATE.
 	slices.SortFunc(list, tag.Compare)
@@ -65,9 +63,9 @@ func preferences(v *learnt.Snapshot, m *member, members []member) (list []tag.Ta
 		router := members[i].real.Router
 		switch own, reflects := router == m.real.Router, v.Reflects(router); {
 		case own && !reflects:
-			list = append(list, tagsOf(cfg).Prefer(cfg.Routers[router].Number()))
+			list = append(list, tag.Of(cfg).Prefer(cfg.Routers[router].Number()))
 		case !own && reflects:
-			list = append(list, tagsOf(cfg).Yield(cfg.Routers[router].Number()))
+			list = append(list, tag.Of(cfg).Yield(cfg.Routers[router].Number()))
 		}
 	}
 	return list
@@ -85,13 +83,13 @@ func (in *intent) flowTags(v *learnt.Snapshot, prefix netip.Prefix) (list []flow
 		if h := v.Neighbor(f.Neighbor); h != exits.None && !f.Assumed {
 			for _, s := range problem.Entrances(&cfg.Neighbors[h], prefix.Addr().Is4()) {
 				if s.Edge == f.Ingress {
-					add(flowTag{Tag: tagsOf(cfg).Entrance(s.ID)})
+					add(flowTag{Tag: tag.Of(cfg).Entrance(s.ID)})
 				}
 			}
 		}
 		for _, b := range in.colors {
 			if head := v.Router(b.head); head != exits.None && slices.Index(f.Path, b.head) == 0 && cfg.BGP.NextHop == "loopback" {
-				add(flowTag{tagsOf(cfg).Color(b.color, cfg.Routers[head].Number()), b.tail})
+				add(flowTag{tag.Of(cfg).Color(b.color, cfg.Routers[head].Number()), b.tail})
 			}
 		}
 	}
@@ -101,7 +99,7 @@ func (in *intent) flowTags(v *learnt.Snapshot, prefix netip.Prefix) (list []flow
 // leavingRoute is a route that is lowered at some routers, given by their numbers, or at all. It keeps the entrances of the
 // route that it replaces, so that neighbors move only once. It has no colour, since its LSPs may go first.
 func leavingRoute(cfg *config.Config, c *exits.Candidate, old *bgp.Route, at []uint32) *bgp.Route {
-	tags, attrs := tagsOf(cfg), c.Route.Attrs()
+	tags, attrs := tag.Of(cfg), c.Route.Attrs()
 	var list []tag.Tag
 	for _, router := range at {
 		list = append(list, tags.Leaving(router))

@@ -127,7 +127,7 @@ func newView(cfg *config.Config, o Options) (*view, error) {
 	}
 	r, med := &cfg.Routers[i], cfg.BGP.MED
 	v := &view{
-		Router: label(r.Name), ASN: cfg.ASN, Tags: tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities},
+		Router: label(r.Name), ASN: cfg.ASN, Tags: tag.Of(cfg),
 		Standby: cfg.Standby.Primary.IsValid(), Backups: cfg.BGP.MeshKeepsBackups,
 		MEDPreferred: med.Preferred, MEDOwn: med.Preferred + (med.Other-med.Preferred)/2, MEDOther: med.Other,
 	}

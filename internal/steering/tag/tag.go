@@ -4,6 +4,8 @@ package tag
 import (
 	"cmp"
 	"fmt"
+
+	"github.com/mppfd/mppfd/config"
 )
 
 // Offsets into the range.
@@ -35,6 +37,9 @@ func Compare(a, b Tag) int {
 
 // Range is the block of large communities that mppfd owns: ASN:Base:* to ASN:Base+99:*.
 type Range struct{ ASN, Base uint32 }
+
+// Of returns the range that a configuration gives mppfd.
+func Of(cfg *config.Config) Range { return Range{ASN: cfg.ASN, Base: cfg.BGP.Communities} }
 
 // Contains reports whether t is one of ours.
 func (r Range) Contains(t Tag) bool { return t.ASN == r.ASN && t.Function-r.Base < Size }

@@ -62,10 +62,7 @@ func (q *inquiry) carries(t tag.Tag, planned bool) bool {
 	return slices.ContainsFunc(q.live.Announced, func(r guard.Route) bool { return slices.Contains(r.Tags, t) })
 }
 
-func (q *inquiry) tags() tag.Range {
-	cfg := q.Selector.Config()
-	return tag.Range{ASN: cfg.ASN, Base: cfg.BGP.Communities}
-}
+func (q *inquiry) tags() tag.Range { return tag.Of(q.Selector.Config()) }
 
 func (q *inquiry) bind(f *Flow) {
 	l, head, cfg := q.Analysis.LSP(&f.PlacedFlow), q.Selector.Router(f.Path[0]), q.Selector.Config()
