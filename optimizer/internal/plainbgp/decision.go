@@ -16,7 +16,7 @@ type Part struct {
 }
 
 // Parts returns where a flow leaves, given its number among all flows. The first call routes them
-// all, and grows the IGP's tree toward every exit; calls after that are safe for concurrent use.
+// all. It is safe for concurrent use.
 func (m *Model) Parts(flow int) []Part {
 	m.routed.Do(m.routeAll)
 	return m.parts[m.firstPart[flow]:m.firstPart[flow+1]]
@@ -37,9 +37,6 @@ func (m *Model) routeAll() {
 	m.parts, m.firstPart = make([]Part, 0, m.Flows), make([]int32, 1, m.Flows+1)
 	for k := range m.Prefixes {
 		prefix := &m.Prefixes[k]
-		for j := range prefix.Exits {
-			m.IGP.Toward(m.Ports[prefix.Exits[j].Port].Router)
-		}
 		for i := range prefix.Flows {
 			m.parts = m.Route(m.parts, prefix, i, m.Entrance[prefix.First+i])
 			m.splits = m.splits || len(m.parts) > int(m.firstPart[prefix.First+i])+1

@@ -132,26 +132,18 @@ func (p *planner) keep(k int32, was *Steering) (kept *choice, whole bool) {
 		}
 	}
 	defer p.lift(p.plain[k])()
-	kept, whole = &choice{members: set}, true
-	p.headPaths = resize(p.headPaths, len(c.heads))
-	clear(p.headPaths)
-	for i := range c.senders {
-		from := &c.senders[i]
+	whole = true
+	kept = p.assemble(c, set, func(from *sender) (leg, *exit, int) {
 		old := was.Ways[from.flows[0]]
 		way, to, head := p.oldWay(c, from, set, old)
 		if to == nil {
-			if way, to, head = p.bestWay(c, from, set); to == nil {
-				return nil, false
-			}
+			way, to, head = p.bestWay(c, from, set)
 			// A flow that is new, or whose sender has moved it, loses nothing.
 			whole = whole && (old.Entrance == none || !c.prefix.Flows[from.flows[0]].FollowsMED() && old.Entrance != way.entrance)
 		}
-		p.headPaths[head] = way.path
-		p.try(way, 1)
-		p.addLegs(kept, c, from, way, to)
-	}
-	slices.SortFunc(kept.legs, func(a, b leg) int { return cmp.Compare(a.flow, b.flow) })
-	return kept, whole
+		return way, to, head
+	})
+	return kept, whole && kept != nil
 }
 
 // oldWay is bestWay for a sender that goes as it did. There is no exit if it cannot.

@@ -182,16 +182,21 @@ func (s *setSearch) note(scored scoredSet) {
 	}
 }
 
-// build gives each sender its best entrance and path toward a set, and returns nil if one has none. It leaves the
-// load as it was. A router forwards by prefix, so the flows that enter there share a path.
+// build gives each sender its best entrance and path toward a set, and returns nil if one has none.
 func (p *planner) build(c *candidates, set uint64) *choice {
+	return p.assemble(c, set, func(from *sender) (leg, *exit, int) { return p.bestWay(c, from, set) })
+}
+
+// assemble gives each sender the way that pick returns, under the load of those before it, and then leaves the load as
+// it was. A router forwards by prefix, so the flows that enter there share a path.
+func (p *planner) assemble(c *candidates, set uint64, pick func(*sender) (way leg, to *exit, head int)) *choice {
 	defer p.undo(len(p.saved))
 	built := &choice{members: set, legs: make([]leg, 0, len(c.senders))}
 	p.headPaths = resize(p.headPaths, len(c.heads))
 	clear(p.headPaths)
 	for i := range c.senders {
 		from := &c.senders[i]
-		way, to, head := p.bestWay(c, from, set)
+		way, to, head := pick(from)
 		if to == nil {
 			return nil
 		}
