@@ -114,7 +114,7 @@ func Run(ctx context.Context, options Options) error {
 		func(ctx context.Context) { systemd.Watchdog(ctx, d.Healthy) },
 		func(ctx context.Context) { d.estimates.Follow(ctx, d.routes.Config) },
 		func(ctx context.Context) { d.pingSpeaker(ctx, speakerDeadline) },
-		func(ctx context.Context) { d.history.Advise(ctx, d.enforcer.Current) },
+		func(ctx context.Context) { d.history.Advise(ctx, d.Log, d.enforcer.Current) },
 		d.routes.Run, d.routes.Sweep, d.standby.Run, d.runStation, d.traffic.Run,
 	} {
 		tasks.Go(func() error { run(rest); return nil })

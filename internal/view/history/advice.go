@@ -4,12 +4,15 @@ import (
 	"context"
 	"time"
 
+	"github.com/sirupsen/logrus"
+
 	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/view/analysis"
 )
 
 // Advise keeps the notes on the current plan up to date until ctx ends. Each takes a plan of its own to find, so it
 // works only a tenth of the time.
-func (h *History) Advise(ctx context.Context, current func() *planning.Planned) {
+func (h *History) Advise(ctx context.Context, log logrus.FieldLogger, current func() *planning.Planned) {
 	var advised *planning.Planned
 	for pause := time.Duration(0); ; {
 		select {
@@ -20,10 +23,15 @@ func (h *History) Advise(ctx context.Context, current func() *planning.Planned) 
 		start := time.Now()
 		if s := h.Analysis(current); s != nil && s.Config.HTTP.IsValid() && (advised == nil || s.Plan != advised.Plan || s.OneExit != advised.OneExit) {
 			advised = s.Planned
-			h.notes.Store(new(s.Advice(ctx)))
+			h.takeAdvice(ctx, log, s)
 		}
 		pause = 9 * time.Since(start)
 	}
+}
+
+func (h *History) takeAdvice(ctx context.Context, log logrus.FieldLogger, s *analysis.Analysis) {
+	defer logPanic(log)
+	h.notes.Store(new(s.Advice(ctx)))
 }
 
 // Notes returns the latest advice, which may be for an earlier plan.

@@ -34,11 +34,7 @@ func (s *latest) prepare(log logrus.FieldLogger, planned *planning.Planned) {
 		return
 	}
 	go func() {
-		defer func() {
-			if fault := recover(); fault != nil { // a report is not worth mppfd's own sessions
-				log.WithField("panic", fault).Error("the plan cannot be shown")
-			}
-		}()
+		defer logPanic(log)
 		s.preparing.Lock()
 		defer s.preparing.Unlock()
 		next.Prepare(func() bool {
@@ -47,4 +43,11 @@ func (s *latest) prepare(log logrus.FieldLogger, planned *planning.Planned) {
 			return s.analysis.Plan == next.Plan
 		})
 	}()
+}
+
+// logPanic is deferred by background work on a report, which is not worth mppfd's own sessions.
+func logPanic(log logrus.FieldLogger) {
+	if fault := recover(); fault != nil {
+		log.WithField("panic", fault).Error("the plan cannot be shown")
+	}
 }
