@@ -94,7 +94,7 @@ func NewRoute(selector *exits.Selector, prefix netip.Prefix, route rib.Route) Ro
 // placeOf also finds the router that originates one of the AS's own prefixes.
 func placeOf(selector *exits.Selector, route rib.Route) (exits.Place, bool) {
 	attrs := route.Attrs()
-	if router := selector.Router(route.Source.Router); attrs.PathLen == 0 && router != exits.None {
+	if router := selector.Router(route.Source.Router); attrs.Originated() && router != exits.None {
 		return exits.Place{Router: router, Edge: exits.None, Neighbor: exits.None, Role: config.Customer}, true
 	}
 	return selector.Locate(route.Source, attrs.NextHop, attrs.FirstAS)

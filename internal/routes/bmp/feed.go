@@ -42,10 +42,10 @@ type feed struct {
 	sink Sink
 
 	// frr is set for FRRouting, which writes routes as it would send them back to the neighbor.
-	frr   bool
-	peers map[netip.Addr]*peer
-	attrs wire.Attrs
-	state Router
+	frr    bool
+	peers  map[netip.Addr]*peer
+	update wire.Update
+	state  Router
 
 	mu        sync.Mutex
 	published Router
@@ -133,7 +133,7 @@ func (f *feed) message(kind byte, c *wire.Cursor) error {
 		return fmt.Errorf("the router names more than %d peers", maxPeers)
 	case kind == routeMonitoring:
 		f.monitor(h, c)
-	case !h.global || h.as == f.asn:
+	case !h.global || !h.external(f.asn):
 	case kind == peerUp:
 		f.up(h.addr, readSession(c))
 	case f.peers[h.addr] != nil:
@@ -157,30 +157,37 @@ func (f *feed) initiate(c *wire.Cursor) {
 
 // monitor takes a route monitoring message, if it is from an external peer's Adj-RIB-In after policy.
 func (f *feed) monitor(h peerHeader, c *wire.Cursor) {
-	switch skipped := &f.state.Skipped; {
+	body, skipped := bgpBody(c, wire.TypeUpdate), &f.state.Skipped
+	hasRoute := !isEndOfRIB(body)
+	switch {
 	case !h.global:
 		skipped.OtherInstance++
+		return
 	case h.flags&flagOutbound != 0:
 		skipped.Outbound++
+		return
 	case h.flags&flagPostPolicy == 0:
-		skipped.PrePolicy++
-	case h.as == f.asn || h.addr.IsUnspecified():
-		// Each border router speaks for its own exits. This also keeps our steered routes out.
-		f.start()
-		skipped.Internal++
-	default:
-		if f.start(); f.peers[h.addr] == nil {
-			f.up(h.addr, session{})
+		if skipped.PrePolicy++; hasRoute && f.state.firstPrePolicy.IsZero() {
+			f.state.firstPrePolicy = time.Now()
 		}
-		if p := f.peers[h.addr]; p.source == nil {
-			skipped.PeerDown++
-		} else if err := f.update(p, c, h.flags&flagNarrow != 0); err != nil {
-			// There is no telling which routes it withdrew, so none of the session's can be trusted.
+		return
+	}
+	f.state.hasPostPolicy = f.state.hasPostPolicy || hasRoute
+	if f.start(hasRoute); !h.external(f.asn) {
+		skipped.Internal++ // each border router speaks for its own exits, and this keeps our steered routes out
+		return
+	}
+	if f.peers[h.addr] == nil {
+		f.up(h.addr, session{})
+	}
+	if p := f.peers[h.addr]; p.source == nil {
+		skipped.PeerDown++
+	} else if err := f.apply(p, body, h.flags&flagNarrow != 0); err != nil {
+		if skipped.Malformed++; !p.unreadable {
 			f.log.WithError(err).WithField("address", h.addr.String()).Error("gave up a session of a BMP feed until it restarts")
-			f.down(p)
 			p.unreadable = true
 			f.state.Unreadable++
-			skipped.Malformed++
+			f.sink.Garbled(p.source)
 		}
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/routes/wire"
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
 
@@ -42,10 +43,15 @@ func (r *recorder) String() string {
 
 func (r *recorder) Open(s *rib.Source)                              { r.note("open", s.Router, s.Peer) }
 func (*recorder) Monitoring(string, bool)                           {}
+func (r *recorder) Garbled(*rib.Source)                             { r.note("garbled") }
 func (r *recorder) Complete(*rib.Source)                            { r.note("complete") }
 func (r *recorder) Close(*rib.Source)                               { r.note("close") }
 func (r *recorder) Remove(p netip.Prefix, _ *rib.Source, id uint32) { r.note("remove", p, id) }
 func (r *recorder) Add(p netip.Prefix, route rib.Route) {
+	if route.Attrs().Flags&rib.Unreadable != 0 {
+		r.note("unreadable", p)
+		return
+	}
 	r.note("add", p, route.PathID, route.Attrs().NextHop, slices.Collect(route.Attrs().ASPath()))
 }
 
@@ -123,22 +129,32 @@ func exchanges() map[string]exchange {
 	internal, badPrefix, badOrigin := slices.Clone(route), slices.Clone(route), bytes.Replace(route, []byte{0x40, 1, 1, 0}, []byte{0x80, 4, 1, 0}, 1)
 	copy(internal[headerSize:], header(post, ourAS))
 	badPrefix[len(badPrefix)-4] = 33
+	// A /25 that ends in a zero byte also reads as a path id and 0.0.0.0/0.
+	body := slices.Concat(route[headerSize+42+wire.HeaderSize:len(route)-4], []byte{25, 198, 51, 100, 0})
+	ambiguous := frame(routeMonitoring, header(post, theirAS), wire.AppendMessage(nil, wire.TypeUpdate, body))
 	return map[string]exchange{
 		"a session's life": {
 			[][]byte{up(1, 0), route, endOfRIB(bgp.RF_IPv4_UC), update(post, false, nil), endOfRIB(bgp.RF_IPv6_UC), down, route},
 			opened + added + "remove 198.51.100.0/24 0; complete; close",
 		},
-		"pre-policy only":      {[][]byte{up(1, 0), update(0, false, via(theirAS)), down}, ""},
-		"not the Adj-RIB-In":   {[][]byte{up(1, 0), update(post|flagOutbound, false, via(theirAS)), internal}, opened + "close"},
-		"peer up repeated":     {[][]byte{up(1, 0), route, up(1, 0), up(2, 0)}, opened + added + "close; " + opened + "close"},
-		"no peer up":           {[][]byte{route}, opened + added + "close"},
-		"path ids":             {[][]byte{up(1, 3), update(post, true, via(theirAS)), update(post, true, nil)}, opened + "add 198.51.100.0/24 7 192.0.2.1 [64601]; remove 198.51.100.0/24 7; close"},
-		"path ids left out":    {[][]byte{up(1, 3), route}, opened + added + "close"},
-		"two-byte AS numbers":  {[][]byte{up(1, 0), update(post|flagNarrow, false, bgp.NewAsPathParam(2, []uint16{theirAS}))}, opened + added + "close"},
-		"FRR prepends our AS":  {[][]byte{frr, up(1, 0), update(post, false, via(ourAS, theirAS)), route}, opened + added + added + "close"},
-		"others do not":        {[][]byte{up(1, 0), update(post, false, via(ourAS, theirAS))}, opened + "add 198.51.100.0/24 0 192.0.2.1 [64500 64601]; close"},
-		"malformed attribute":  {[][]byte{up(1, 0), badOrigin}, opened + "remove 198.51.100.0/24 0; close"},
-		"malformed prefix":     {[][]byte{up(1, 0), badPrefix, route, up(1, 0), route}, opened + "close; " + opened + added + "close"},
+		"pre-policy only":                 {[][]byte{up(1, 0), update(0, false, via(theirAS)), down}, ""},
+		"not the Adj-RIB-In":              {[][]byte{up(1, 0), update(post|flagOutbound, false, via(theirAS)), internal}, opened + "close"},
+		"peer up repeated":                {[][]byte{up(1, 0), route, up(1, 0), up(2, 0)}, opened + added + "close; " + opened + "close"},
+		"no peer up":                      {[][]byte{route}, opened + added + "close"},
+		"path ids":                        {[][]byte{up(1, 3), update(post, true, via(theirAS)), update(post, true, nil)}, opened + "add 198.51.100.0/24 7 192.0.2.1 [64601]; remove 198.51.100.0/24 7; close"},
+		"path ids left out":               {[][]byte{up(1, 3), route}, opened + added + "close"},
+		"two-byte AS numbers":             {[][]byte{up(1, 0), update(post|flagNarrow, false, bgp.NewAsPathParam(2, []uint16{theirAS}))}, opened + added + "close"},
+		"FRR prepends our AS":             {[][]byte{frr, up(1, 0), update(post, false, via(ourAS, theirAS)), route}, opened + added + added + "close"},
+		"others do not":                   {[][]byte{up(1, 0), update(post, false, via(ourAS, theirAS))}, opened + "add 198.51.100.0/24 0 192.0.2.1 [64500 64601]; close"},
+		"malformed attribute":             {[][]byte{up(1, 0), badOrigin}, opened + "unreadable 198.51.100.0/24; close"},
+		"malformed prefix":                {[][]byte{up(1, 0), badPrefix, route, up(2, 0), route}, opened + "garbled; " + added + "close; " + opened + added + "close"},
+		"End-of-RIB alone is post-policy": {[][]byte{up(1, 0), update(0, false, via(theirAS)), endOfRIB(bgp.RF_IPv4_UC), endOfRIB(bgp.RF_IPv6_UC)}, ""},
+		"a post-policy route at last": {
+			[][]byte{up(1, 0), update(0, false, via(theirAS)), endOfRIB(bgp.RF_IPv4_UC), endOfRIB(bgp.RF_IPv6_UC), route}, opened + "complete; " + added + "close",
+		},
+		"path ids come and go": {[][]byte{up(1, 3), update(post, true, via(theirAS)), route}, opened + "add 198.51.100.0/24 7 192.0.2.1 [64601]; garbled; close"},
+		"FRR has no path ids":  {[][]byte{frr, up(1, 3), ambiguous}, opened + "add 198.51.100.0/25 0 192.0.2.1 [64601]; close"},
+		"FRR's own routes":     {[][]byte{frame(peerUp, make([]byte, 62), open(ourAS, "10.0.0.1", 0), open(ourAS, "10.0.0.1", 0)), route}, opened + added + "close"},
 		"termination":          {[][]byte{route, frame(termination), route}, opened + added + "close"},
 		"an oversized message": {[][]byte{route, {version, 0, 0x20, 0, 0, 0}, route}, opened + added + "close"},
 	}

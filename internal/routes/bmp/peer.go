@@ -3,8 +3,6 @@ package bmp
 import (
 	"net/netip"
 
-	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
-
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/wire"
 )
@@ -36,84 +34,36 @@ func readPeerHeader(c *wire.Cursor) peerHeader {
 	return h
 }
 
-// families is a set of unicast families, with bit n for AFI n.
-type families uint8
-
-func familyOf(afi uint16, safi uint8) families {
-	if safi != wire.SAFIUnicast || afi != wire.AFIIPv4 && afi != wire.AFIIPv6 {
-		return 0
-	}
-	return 1 << afi
-}
-
-const (
-	ipv4 families = 1 << wire.AFIIPv4
-	ipv6 families = 1 << wire.AFIIPv6
-)
+// external is false for another router, and for the peer 0.0.0.0 under which FRR reports its own routes.
+func (h peerHeader) external(ourAS uint32) bool { return h.as != ourAS && !h.addr.IsUnspecified() }
 
 // session is what a peer up message says.
 type session struct {
 	ports            uint32
-	carried, addPath families
+	carried, addPath wire.Families
 }
 
 func readSession(c *wire.Cursor) session {
 	c.Bytes(16) // local address
 	ports := c.Uint32()
 	sent, received := readOpen(c), readOpen(c)
-	return session{ports, sent.carried & received.carried, sent.receivesPaths & received.sendsPaths}
+	return session{ports, sent.Families & received.Families, wire.EncodingOf(&received, &sent).PathIDs}
 }
 
-type offer struct{ carried, receivesPaths, sendsPaths families }
-
-// readOpen reads the capabilities of an OPEN. One that cannot be read offers IPv4 alone.
-func readOpen(c *wire.Cursor) (o offer) {
-	o.carried = ipv4
-	defer func() { _ = recover() }() // GoBGP's decoder has panicked on bad input before
-	body := bgpBody(c, bgp.BGP_MSG_OPEN)
-	var open bgp.BGPOpen
-	if open.DecodeFromBytes(body) != nil {
-		return o
+// readOpen takes an OPEN. One that cannot be read offers IPv4 alone.
+func readOpen(c *wire.Cursor) wire.Open {
+	open, _, err := wire.ParseOpen(bgpBody(c, wire.TypeOpen))
+	if err != nil {
+		return wire.Open{Families: wire.IPv4}
 	}
-	var multiprotocol bool
-	var carried families
-	for _, param := range open.OptParams {
-		capabilities, ok := param.(*bgp.OptionParameterCapability)
-		if !ok {
-			continue
-		}
-		for _, capability := range capabilities.Capability {
-			switch capability := capability.(type) {
-			case *bgp.CapMultiProtocol:
-				multiprotocol, carried = true, carried|familyOf(bgp.RouteFamilyToAfiSafi(capability.CapValue))
-			case *bgp.CapAddPath:
-				o.addPaths(capability.Tuples)
-			}
-		}
-	}
-	if multiprotocol {
-		o.carried = carried
-	}
-	return o
-}
-
-func (o *offer) addPaths(tuples []*bgp.CapAddPathTuple) {
-	for _, t := range tuples {
-		family := familyOf(bgp.RouteFamilyToAfiSafi(t.RouteFamily))
-		if t.Mode&bgp.BGP_ADD_PATH_RECEIVE != 0 {
-			o.receivesPaths |= family
-		}
-		if t.Mode&bgp.BGP_ADD_PATH_SEND != 0 {
-			o.sendsPaths |= family
-		}
-	}
+	return open
 }
 
 // bgpBody takes a BGP message, and returns what follows its header if it is of the wanted type.
-func bgpBody(c *wire.Cursor, want uint8) []byte {
+func bgpBody(c *wire.Cursor, want wire.Type) []byte {
 	c.Bytes(16) // marker
-	size, kind := int(c.Uint16()), c.Uint8()
-	if body := c.Bytes(size - bgp.BGP_HEADER_LENGTH); kind == want {
+	size, kind := int(c.Uint16()), wire.Type(c.Uint8())
+	if body := c.Bytes(size - wire.HeaderSize); kind == want {
 		return body
 	}
 	return nil
@@ -125,13 +75,15 @@ type peer struct {
 	// source is nil while the session is down.
 	source *rib.Source
 	// awaited holds the families without End-of-RIB.
-	awaited    families
-	unreadable bool
+	awaited wire.Families
+	// settled is set once a route has shown whether the feed has this session's path ids, and pathIDs then says so.
+	settled, pathIDs bool
+	unreadable       bool
 }
 
 func (f *feed) up(addr netip.Addr, s session) {
 	if old := f.peers[addr]; old != nil {
-		if old.source != nil && old.session == s {
+		if old.source != nil && old.session == s && !old.unreadable {
 			return // some routers announce a session once for each view
 		}
 		f.down(old)
@@ -147,28 +99,32 @@ func (f *feed) up(addr netip.Addr, s session) {
 	}
 }
 
-// start opens the sources at the first post-policy message. A feed that has none must not look
-// like one whose neighbors have no routes.
-func (f *feed) start() {
-	if f.state.PostPolicy {
+// start opens the sources at the first post-policy message. A feed that has none must not look like one whose
+// neighbors have no routes. FRR before 10.5 sends End-of-RIB as post-policy even if only pre-policy is monitored.
+func (f *feed) start(hasRoute bool) {
+	if f.state.PostPolicy || !hasRoute && f.state.onlyPrePolicy() {
 		return
 	}
 	f.state.PostPolicy = true
 	f.sink.Monitoring(f.state.Name, true)
 	for _, p := range f.peers {
-		if p.source != nil {
-			f.sink.Open(p.source)
+		if p.source == nil {
+			continue
+		}
+		if f.sink.Open(p.source); p.carried != 0 && p.awaited == 0 {
+			f.sink.Complete(p.source)
 		}
 	}
 }
 
-func (f *feed) endOfRIB(p *peer, family families) {
+func (f *feed) endOfRIB(p *peer, family wire.Families) {
 	if p.awaited&family == 0 {
 		return
 	}
 	if p.awaited &^= family; p.awaited == 0 {
-		f.state.Loading--
-		f.sink.Complete(p.source)
+		if f.state.Loading--; f.state.PostPolicy {
+			f.sink.Complete(p.source)
+		}
 	}
 }
 

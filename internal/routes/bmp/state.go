@@ -30,7 +30,13 @@ type Router struct {
 	Announced uint64  `json:"announced"`
 	Withdrawn uint64  `json:"withdrawn"`
 	Skipped   Skipped `json:"skipped"`
+
+	// firstPrePolicy is when a route first came from before the policy, and hasPostPolicy says that one has from behind it.
+	firstPrePolicy time.Time
+	hasPostPolicy  bool
 }
+
+func (r Router) onlyPrePolicy() bool { return !r.firstPrePolicy.IsZero() && !r.hasPostPolicy }
 
 // Skipped counts route monitoring messages by why they gave no route.
 type Skipped struct {
@@ -56,8 +62,8 @@ func (r Router) Fault() error {
 	case !r.Connected:
 		return fmt.Errorf("router %s has lost its BMP connection", r.Name)
 	case r.Unreadable > 0:
-		return fmt.Errorf("router %s sent UPDATEs by BMP that cannot be read, so %d of its sessions are no exits", r.Name, r.Unreadable)
-	case !r.PostPolicy && time.Since(r.Since) > patience:
+		return fmt.Errorf("router %s sent UPDATEs by BMP that cannot be read, so %d of its sessions are no exits, and may hide a customer's route", r.Name, r.Unreadable)
+	case !r.PostPolicy && time.Since(r.Since) > patience, r.onlyPrePolicy() && time.Since(r.firstPrePolicy) > patience:
 		return fmt.Errorf("router %s sends no post-policy routes by BMP, so its feed is not used: have it monitor unicast post-policy", r.Name)
 	}
 	return nil

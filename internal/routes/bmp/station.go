@@ -29,6 +29,9 @@ type Sink interface {
 	// Monitoring reports that a router has begun to send post-policy routes, before the first of its
 	// sources opens; or that its feed has ended, before they close.
 	Monitoring(router string, on bool)
+	// Garbled reports that a source has sent prefixes that cannot be read. Until it closes, there is no
+	// telling which of its routes are gone, or which are missing.
+	Garbled(source *rib.Source)
 }
 
 // Station takes one connection from each router.

@@ -15,6 +15,7 @@ const (
 	OwnPrefix    = "it is this AS's own, from a router that mppfd does not hear"
 	LeftAlone    = "it is in steering.leave_alone"
 	Blackholed   = "it has a BLACKHOLE route"
+	Unreadable   = "a router holds a route to it that cannot be read"
 	Unconfigured = "its best route is not on a configured session"
 )
 
@@ -97,20 +98,22 @@ func (s *Selector) Assess(prefix netip.Prefix, routes []rib.Route, a *Assessment
 		attrs, source := route.Attrs(), route.Source
 		place, located := s.Locate(source, attrs.NextHop, attrs.FirstAS)
 		held := located && place.Session != nil && place.Session.Speaker == config.SpeakerMppfd
-		own := s.Router(source.Router) != None && attrs.PathLen == 0 && source.Edge == ""
+		own := s.Router(source.Router) != None && attrs.Originated() && source.Edge == ""
 		switch {
+		case attrs.Flags&rib.Unreadable != 0: // it may be a customer's
+			a.Unsteered = Unreadable
 		case source.Kind != rib.FromRouter && !located && !own:
 			continue
 		case held && !s.imports(prefix, &attrs, place.Neighbor):
 			continue
-		case !held && s.steered(&attrs): // on own sessions the tag is a forgery, and is stripped
+		case !held && attrs.Tagged(s.tags.Steered()): // on own sessions the tag is a forgery, and is stripped
 			continue
 		case own:
 			isOwn = true
 			if attrs.Flags&rib.Reflected == 0 {
 				a.Origins = append(a.Origins, s.origin(prefix, route, &attrs))
 			}
-		case source.Kind == rib.FromRouter && !source.Peer.IsValid() && s.Monitored[source.Router]:
+		case source.Kind == rib.FromRouter && !source.Peer.IsValid() && s.Monitored[source.Router] && s.inFeed(source, &attrs, routes):
 			continue
 		case source.Kind == rib.FromRouter && (!located || attrs.Flags&rib.Reflected != 0):
 			strayPref = max(strayPref, int64(attrs.LocalPref))
@@ -261,7 +264,7 @@ func (s *Selector) restrict(prefix netip.Prefix, candidates []Candidate, isOwn b
 		case hasCustomer && c.Role != config.Customer:
 			unsafe = "a customer has a route"
 		case mayHide && c.Role != config.Customer:
-			unsafe = "a customer may announce the prefix, at a router that offers no ADD-PATH"
+			unsafe = "a customer may announce the prefix unheard, since its router offers no ADD-PATH or its BMP feed is garbled"
 		case exported && c.noExport:
 			unsafe = "its route carries NO_EXPORT, so neighbors would lose the prefix"
 		case c.Ineligible != "":
@@ -283,5 +286,5 @@ func (s *Selector) mayHideCustomer(prefix netip.Prefix) bool {
 	if prefix.Addr().Is4() {
 		hidden = s.Hidden4
 	}
-	return slices.ContainsFunc(hidden, func(n int) bool { return s.allowed[n] != nil && s.allowed[n].LookupPrefix(prefix) })
+	return slices.ContainsFunc(hidden, func(n int) bool { return n == None || s.allowed[n] != nil && s.allowed[n].LookupPrefix(prefix) })
 }

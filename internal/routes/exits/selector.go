@@ -30,10 +30,11 @@ type Place struct {
 type Selector struct {
 	// ROAs rejects RPKI-invalid routes on mppfd's own sessions.
 	ROAs *rpki.ROAs
-	// Monitored holds the routers whose exits are known by BMP. Their iBGP copies, which lag, are ignored.
+	// Monitored holds the routers that have a BMP feed, and Covered the sessions whose routes are known to be in it.
+	// The iBGP copies of those routes lag, and are ignored.
 	Monitored map[string]bool
-	// Hidden4 and Hidden6 hold the customers whose new routes a steered route would hide, since their
-	// router offers no ADD-PATH.
+	Covered   map[Address]bool
+	// Hidden4 and Hidden6 hold the customers whose routes mppfd may not hear. None stands for any prefix.
 	Hidden4, Hidden6 []int
 	// Reflectors holds the routers that were seen to reflect routes.
 	Reflectors map[string]bool
@@ -54,7 +55,7 @@ type index struct {
 	routers   map[string]int
 	routerOf  []int
 	byASN     map[uint32]int
-	sessions  map[address]Place
+	sessions  map[Address]Place
 	subnets   map[string]*bart.Table[int]
 	allowed   []*bart.Lite
 	drained   []bool
@@ -64,10 +65,10 @@ type index struct {
 	noSets string
 }
 
-// address is a session's address at a router, or anywhere if router is "".
-type address struct {
-	router string
-	addr   netip.Addr
+// Address is a session's address at a router, or anywhere if Router is "".
+type Address struct {
+	Router string
+	Peer   netip.Addr
 }
 
 // New indexes a configuration.
@@ -75,7 +76,7 @@ func New(cfg *config.Config) *Selector {
 	s := &Selector{index: &index{
 		cfg: cfg, tags: tag.Of(cfg),
 		edges: map[string]int{}, neighbors: map[string]int{}, routers: map[string]int{}, byASN: map[uint32]int{},
-		sessions: map[address]Place{}, subnets: map[string]*bart.Table[int]{},
+		sessions: map[Address]Place{}, subnets: map[string]*bart.Table[int]{},
 	}}
 	s.noSets = whyNoSets(cfg)
 	s.indexEdges()
@@ -141,11 +142,11 @@ func (s *Selector) indexNeighbors() {
 			session := &n.Sessions[j]
 			place := Place{Edge: s.edges[session.Edge], Neighbor: i, Session: session, Role: n.Role}
 			held := session.Speaker == config.SpeakerMppfd
-			if _, taken := s.sessions[address{"", session.Address}]; held || !taken {
-				s.sessions[address{"", session.Address}] = place
+			if _, taken := s.sessions[Address{"", session.Address}]; held || !taken {
+				s.sessions[Address{"", session.Address}] = place
 			}
 			if !held {
-				s.sessions[address{s.cfg.Edges[place.Edge].Router, session.Address}] = place
+				s.sessions[Address{s.cfg.Edges[place.Edge].Router, session.Address}] = place
 			}
 		}
 	}
@@ -169,10 +170,10 @@ func (s *Selector) locate(source *rib.Source, nextHop netip.Addr, firstAS uint32
 		}
 		return place, place.Edge != None
 	case rib.FromNeighbor:
-		place, ok := s.sessions[address{"", source.Peer}]
+		place, ok := s.sessions[Address{"", source.Peer}]
 		return place, ok
 	}
-	if place, ok := s.sessions[address{source.Router, nextHop}]; ok {
+	if place, ok := s.sessions[Address{source.Router, nextHop}]; ok {
 		// A customer's route that came by a route server is a peer's route.
 		if asn := s.cfg.Neighbors[place.Neighbor].ASN; place.Role == config.Customer &&
 			(firstAS != asn || source.Peer.IsValid() && source.Peer != nextHop) && s.exchange(source, nextHop) != None {

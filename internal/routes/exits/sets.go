@@ -21,7 +21,7 @@ func whyNoSets(cfg *config.Config) string {
 	if cfg.BGP.NextHop == "neighbor" {
 		return "bgp.next_hop is neighbor"
 	}
-	// GoBGP would send that neighbor one member's route, whichever its traffic took.
+	// That neighbor would be sent one member's route, whichever its traffic took.
 	for n, s := range cfg.Sessions() {
 		if s.Speaker == config.SpeakerMppfd {
 			return fmt.Sprintf("mppfd holds session %d (%s at %s)", s.ID, n.Name, s.Edge)

@@ -3,9 +3,12 @@ package learnt
 import (
 	"fmt"
 	"maps"
+	"net/netip"
 	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/routes/rib"
 )
 
 // monitor is a router's BMP feed as a whole. Routers send their sessions' tables one after another,
@@ -14,16 +17,53 @@ type monitor struct {
 	arrived        bool
 	opened, growth time.Time
 	total          int
+	// covered holds the sessions of which it has sent a route. They stay when a session goes down.
+	covered map[netip.Addr]bool
 }
 
 // Monitoring is part of bmp.Sink.
 func (st *State) Monitoring(router string, on bool) {
 	cause := "the BMP feed of router " + router
 	if on {
-		st.update(cause+" came up", func() { st.monitors[router] = &monitor{opened: time.Now(), growth: time.Now()} })
+		st.update(cause+" came up", func() {
+			st.monitors[router] = &monitor{opened: time.Now(), growth: time.Now(), covered: map[netip.Addr]bool{}}
+		})
 	} else {
 		st.update(cause+" went down", func() { delete(st.monitors, router) })
 	}
+}
+
+// Garbled is part of bmp.Sink.
+func (st *State) Garbled(source *rib.Source) {
+	st.update("the BMP feed of "+DescribeSource(st.Config(), source)+" cannot be read", func() {
+		if f := st.feeds[source]; f != nil {
+			f.garbled = true
+		}
+	})
+}
+
+// cover is called with the lock held.
+func (st *State) cover(source *rib.Source) {
+	if m := st.monitors[source.Router]; m != nil && !m.covered[source.Peer] {
+		m.covered[source.Peer] = true
+		st.publish(routesChanged)
+	}
+}
+
+// distrust rules out the exits of a garbled session, and protects the prefixes that it may announce as a customer.
+func (v *Snapshot) distrust(source *rib.Source) {
+	place, known := v.Locate(source, source.Peer, 0)
+	if known {
+		v.failing[idOf(v.Config(), place)] = "its BMP feed cannot be read"
+	}
+	if known && place.Role != config.Customer {
+		return
+	}
+	customer := exits.None
+	if known && len(v.Config().Neighbors[place.Neighbor].Prefixes) > 0 {
+		customer = place.Neighbor
+	}
+	v.Hidden4, v.Hidden6 = append(v.Hidden4, customer), append(v.Hidden6, customer)
 }
 
 // checkMonitors notices that a feed's first tables have arrived, and that iBGP has begun to bring

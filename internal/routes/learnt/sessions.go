@@ -1,10 +1,13 @@
 package learnt
 
 import (
+	"cmp"
+	"fmt"
 	"net/netip"
 	"slices"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 )
 
@@ -18,6 +21,10 @@ type Session struct {
 	Address  netip.Addr     `json:"address"`
 	State    SessionState   `json:"state"`
 	Routes   int            `json:"routes"`
+	// Unreadable counts the routes of a router that cannot be read, whose prefixes are left to plain BGP.
+	Unreadable int `json:"unreadable_routes,omitempty"`
+	// Malformed counts the UPDATEs with such routes since the session came up. From a neighbor of mppfd's own, they are withdrawals.
+	Malformed uint64 `json:"malformed_updates,omitempty"`
 	// Drained says that its edge or router is out of service, so that it may well be down.
 	Drained bool `json:"drained,omitempty"`
 }
@@ -33,43 +40,71 @@ const (
 	Unknown SessionState = "unknown"
 )
 
+// Stranger is a next hop behind a router that is on no configured session.
+type Stranger struct {
+	Router  string     `json:"router"`
+	NextHop netip.Addr `json:"next_hop"`
+	Routes  int        `json:"routes"`
+}
+
 // Sessions counts the routes behind each session and router.
 type Sessions struct {
 	*Snapshot
 	// bySession has an entry for each session that has had a route.
 	bySession map[*config.Session]int
-	byRouter  map[string]int
-	// Ignored counts the routes that are on no configured session.
-	Ignored int
-	// reported holds the routers' sessions that BMP says are up.
-	reported map[*config.Session]bool
+	byRouter  map[string]*Session
+	// malformed counts by the address of a session that mppfd holds.
+	malformed map[netip.Addr]uint64
+	// Ignored counts the routes that are on no configured session, and Strangers says where they lead.
+	Ignored   int
+	Strangers []Stranger
 }
 
 // Sessions returns the state of every session.
 func (st *State) Sessions() *Sessions {
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	c := &Sessions{
-		Snapshot: st.Snapshot(), bySession: map[*config.Session]int{}, byRouter: map[string]int{}, reported: map[*config.Session]bool{},
+	c := &Sessions{Snapshot: st.Snapshot(), bySession: map[*config.Session]int{}, byRouter: map[string]*Session{}, malformed: map[netip.Addr]uint64{}}
+	for _, r := range c.Config().Routers {
+		c.byRouter[r.Name] = &Session{Router: r.Name, Address: r.Address}
 	}
+	strangers := map[exits.Address]int{}
 	for source, f := range st.feeds {
-		if source.Peer.IsValid() {
-			if place, ok := c.Locate(source, source.Peer, 0); ok && place.Session != nil {
-				c.reported[place.Session] = true
+		if router := c.byRouter[source.Router]; router != nil {
+			router.Unreadable, router.Malformed = router.Unreadable+f.unreadable, router.Malformed+source.Malformed.Load()
+			if source.Peer.IsValid() || !c.Monitored[source.Router] {
+				router.Routes += f.total
 			}
-		} else if c.Monitored[source.Router] {
-			continue
+		} else {
+			c.malformed[source.Peer] = source.Malformed.Load()
 		}
-		c.byRouter[source.Router] += f.total
-		for hop, n := range f.routes {
-			if place, ok := c.Locate(source, hop, 0); !ok {
-				c.Ignored += n
-			} else if place.Session != nil {
-				c.bySession[place.Session] += n
+		c.countRoutes(source, f, strangers)
+	}
+	for at, n := range strangers {
+		c.Strangers = append(c.Strangers, Stranger{at.Router, at.Peer, n})
+	}
+	slices.SortFunc(c.Strangers, func(a, b Stranger) int { return cmp.Or(cmp.Compare(a.Router, b.Router), a.NextHop.Compare(b.NextHop)) })
+	return c
+}
+
+func (c *Sessions) countRoutes(source *rib.Source, f *feed, strangers map[exits.Address]int) {
+	copies := !source.Peer.IsValid() && c.Monitored[source.Router]
+	for hop, n := range f.routes {
+		at := exits.Address{Router: source.Router, Peer: hop}
+		switch place, ok := c.Locate(source, hop, 0); {
+		case copies && (!ok || c.Covered[at]):
+		case !ok:
+			if c.Ignored += n; n > 0 && hop.IsValid() && !c.isInside(hop) {
+				strangers[at] += n
 			}
+		case place.Session != nil:
+			c.bySession[place.Session] += n
 		}
 	}
-	return c
+}
+
+func (c *Sessions) isInside(addr netip.Addr) bool {
+	return slices.ContainsFunc(c.Config().Routers, func(r config.Router) bool { return slices.Contains(r.Addresses(), addr) })
 }
 
 // state is certain for a session that mppfd holds or hears of by BMP. Of the others it knows only
@@ -79,7 +114,7 @@ func (c *Sessions) state(s *config.Session) SessionState {
 	switch {
 	case s.Speaker == config.SpeakerMppfd:
 		return c.ownState(s.Address, func(source *rib.Source) bool { return source.Kind == rib.FromNeighbor && source.Peer == s.Address })
-	case routes > 0 || c.reported[s]:
+	case routes > 0 || c.reported[exits.Address{Router: c.routerOf(s), Peer: s.Address}]:
 		return Up
 	case hadRoutes || c.Monitored[c.routerOf(s)]:
 		return Down
@@ -125,13 +160,15 @@ func (c *Sessions) List() []Session {
 	sessions := []Session{}
 	for _, r := range c.Config().Routers {
 		if r.Address.IsValid() {
-			state := c.ownState(r.Address, func(source *rib.Source) bool { return source.Router == r.Name })
-			sessions = append(sessions, Session{Router: r.Name, Address: r.Address, State: state, Routes: c.byRouter[r.Name]})
+			session := *c.byRouter[r.Name]
+			session.State = c.ownState(r.Address, func(source *rib.Source) bool { return source.Router == r.Name })
+			sessions = append(sessions, session)
 		}
 	}
 	for n, s := range c.Config().Sessions() {
 		sessions = append(sessions, Session{
 			Neighbor: n.Name, ID: s.ID, Edge: s.Edge, Speaker: s.Speaker, Address: s.Address, State: c.state(s), Routes: c.bySession[s],
+			Malformed: c.malformed[s.Address],
 		})
 	}
 	c.markDrained(sessions)
@@ -152,7 +189,7 @@ func (c *Sessions) markDrained(sessions []Session) {
 	}
 }
 
-// Faults says which sessions are refused or down, and which routers hide routes.
+// Faults says which sessions are refused, down or not configured, and which routers hide routes.
 func (c *Sessions) Faults() (list []string) {
 	for _, s := range c.List() {
 		if fault := c.sessions[s.Address].Fault; fault != "" {
@@ -160,6 +197,17 @@ func (c *Sessions) Faults() (list []string) {
 		} else if s.State == Down && !s.Drained {
 			list = append(list, describeSession(c.Config(), s.Address)+" is down")
 		}
+		if s.Unreadable > 0 {
+			list = append(list, fmt.Sprintf("router %s holds routes that cannot be read (%d), so their prefixes are left to plain BGP", s.Router, s.Unreadable))
+		}
+	}
+	const mostStrangers = 10
+	for _, s := range c.Strangers[:min(len(c.Strangers), mostStrangers)] {
+		list = append(list, fmt.Sprintf("router %s has routes with next hop %s (%d), which is on no configured session: "+
+			"add it, since that neighbor may be sent mppfd's tags", s.Router, s.NextHop, s.Routes))
+	}
+	if more := len(c.Strangers) - mostStrangers; more > 0 {
+		list = append(list, fmt.Sprintf("%d more next hops are on no configured session", more))
 	}
 	for _, fault := range c.withoutAddPath {
 		list = append(list, fault.text)

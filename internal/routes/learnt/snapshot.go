@@ -21,7 +21,10 @@ type Snapshot struct {
 	sessions map[netip.Addr]bgp.SessionState
 	// loading holds the sources whose table is still arriving.
 	loading []*rib.Source
-	failing map[exitID]bool
+	// failing says why an exit cannot be used.
+	failing map[exitID]string
+	// reported holds the sessions that BMP says are up.
+	reported map[exits.Address]bool
 	// unheard says why a router's exits are not known, although its session may be up.
 	unheard map[string]string
 	// unready says, for IPv4 and for IPv6, why a router cannot take steered routes.
@@ -45,7 +48,7 @@ func (st *State) newSnapshot() *Snapshot {
 	cfg := st.selector.Config()
 	v := &Snapshot{
 		Selector: st.selector, Mode: cfg.Mode, sessions: map[netip.Addr]bgp.SessionState{},
-		failing: map[exitID]bool{}, unready: [2]map[string]string{{}, {}},
+		failing: map[exitID]string{}, reported: map[exits.Address]bool{}, unready: [2]map[string]string{{}, {}},
 	}
 	v.Unusable, v.Monitored, v.Reflectors = v.unusable, map[string]bool{}, map[string]bool{}
 	if st.primaryMode == config.Observe {
@@ -57,7 +60,15 @@ func (st *State) newSnapshot() *Snapshot {
 		}
 	}
 	for id, l := range st.losses {
-		v.failing[id] = l.failing
+		if l.failing {
+			v.failing[id] = "it is losing its routes"
+		}
+	}
+	v.Covered = map[exits.Address]bool{}
+	for router, m := range st.monitors {
+		for peer := range m.covered {
+			v.Covered[exits.Address{Router: router, Peer: peer}] = true
+		}
 	}
 	for source, f := range st.feeds {
 		if f.reflects {
@@ -67,7 +78,10 @@ func (st *State) newSnapshot() *Snapshot {
 			v.loading = append(v.loading, source)
 		}
 		if source.Kind == rib.FromRouter && source.Peer.IsValid() {
-			v.Monitored[source.Router] = true
+			v.Monitored[source.Router], v.reported[exits.Address{Router: source.Router, Peer: source.Peer}] = true, true
+		}
+		if f.garbled {
+			v.distrust(source)
 		}
 	}
 	for source := range st.feeds {
@@ -123,15 +137,16 @@ func (v *Snapshot) checkRouter(r *config.Router) {
 	}
 }
 
-// checkAddPath notes a router that holds sessions but shows only its best routes.
+// checkAddPath notes a router that holds sessions but shows only its best routes. With BMP that is no fault,
+// but the feed may still leave out a customer.
 func (v *Snapshot) checkAddPath(source *rib.Source) {
-	if !source.BestOnly4 && !source.BestOnly6 || v.Monitored[source.Router] {
+	if !source.BestOnly4 && !source.BestOnly6 {
 		return
 	}
 	var families []string
 	note := func(edge string, addr netip.Addr, customers ...int) {
-		switch cfg := v.Config(); {
-		case cfg.Edges[v.Edge(edge)].Router != source.Router:
+		switch at := (exits.Address{Router: source.Router, Peer: addr}); {
+		case v.Config().Edges[v.Edge(edge)].Router != source.Router, v.reported[at], v.Covered[at]:
 		case addr.Is4() && source.BestOnly4:
 			families, v.Hidden4 = append(families, "IPv4"), append(v.Hidden4, customers...)
 		case addr.Is6() && source.BestOnly6:
@@ -152,7 +167,7 @@ func (v *Snapshot) checkAddPath(source *rib.Source) {
 			note(e.Name, subnet.Addr())
 		}
 	}
-	if slices.Sort(families); len(families) > 0 {
+	if slices.Sort(families); len(families) > 0 && !v.Monitored[source.Router] {
 		v.withoutAddPath = append(v.withoutAddPath, routerFault{source.Router, fmt.Sprintf(
 			"router %s offers no ADD-PATH for %s, so nothing is steered to its exits: have it send all paths, as `mppfd policy` shows",
 			source.Router, strings.Join(slices.Compact(families), " or "))})
@@ -162,8 +177,8 @@ func (v *Snapshot) checkAddPath(source *rib.Source) {
 func (v *Snapshot) unusable(place exits.Place, is4 bool) string {
 	cfg := v.Config()
 	switch {
-	case len(v.failing) > 0 && place.Edge != exits.None && v.failing[idOf(cfg, place)]:
-		return "it is losing its routes"
+	case len(v.failing) > 0 && place.Edge != exits.None && v.failing[idOf(cfg, place)] != "":
+		return v.failing[idOf(cfg, place)]
 	case v.blocked[familyIndex(is4)] != "":
 		return "" // nothing is announced, so the plan may show what would be
 	}

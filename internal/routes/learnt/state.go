@@ -60,6 +60,10 @@ type feed struct {
 	arrived bool
 	// reflects is set once a router has passed on a client's route. Those are not in routes.
 	reflects bool
+	// garbled is set once BMP has sent prefixes of it that cannot be read.
+	garbled bool
+	// unreadable counts the routes that are known only by their prefixes. Those are not in routes.
+	unreadable int
 	// routes counts them by next hop. A count of 0 stays, to show that a session had some.
 	routes map[netip.Addr]int
 	total  int
@@ -241,6 +245,10 @@ func (st *State) count(route rib.Route, n int) {
 	var hop netip.Addr // on mppfd's own sessions the next hop says nothing
 	if route.Source.Kind == rib.FromRouter {
 		attrs := route.Attrs()
+		if attrs.Flags&rib.Unreadable != 0 {
+			f.total, f.unreadable = f.total+n, f.unreadable+n
+			return
+		}
 		if hop = attrs.NextHop; attrs.Flags&rib.Reflected != 0 && !route.Source.Peer.IsValid() {
 			if f.total += n; !f.reflects {
 				f.reflects = true
@@ -248,13 +256,16 @@ func (st *State) count(route rib.Route, n int) {
 			}
 			return
 		}
-		if attrs.PathLen == 0 && !route.Source.Peer.IsValid() {
+		if attrs.Originated() && !route.Source.Peer.IsValid() {
 			f.total += n // one of the AS's own needs no session
 			return
 		}
 	}
 	before, seen := f.routes[hop]
 	f.routes[hop], f.total = before+n, f.total+n
+	if !seen && hop.IsValid() && hop == route.Source.Peer {
+		st.cover(route.Source)
+	}
 	if hop.IsValid() && seen && (before == 0 || before+n == 0) {
 		st.planner.Replan(routesChanged) // a router's session may have gone or returned
 	}

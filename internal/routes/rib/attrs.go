@@ -1,6 +1,7 @@
 package rib
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"iter"
@@ -14,7 +15,7 @@ import (
 const DefaultLocalPref = 100
 
 // Flags are the facts about a route that decide whether it may be steered.
-type Flags uint8
+type Flags uint16
 
 // The flags.
 const (
@@ -25,6 +26,11 @@ const (
 	Stale                              // LLGR_STALE, RFC 9494
 	Reflected                          // has an ORIGINATOR_ID, RFC 4456
 	OnlyToCustomer                     // RFC 9234
+	HasMED
+	// Confederated marks a path with segments of RFC 5065.
+	Confederated
+	// Unreadable marks a route that a router holds, and of which mppfd knows only the prefix.
+	Unreadable
 )
 
 // Attrs are the path attributes of a route. They are comparable.
@@ -65,6 +71,15 @@ func ParseAttrs(raw []byte) (Attrs, error) {
 	return a, nil
 }
 
+// AttrsOf reads the attributes of a vetted UPDATE, but for the next hop. On an error they are Unreadable.
+func AttrsOf(u *wire.Update) (Attrs, error) {
+	a, err := ParseAttrs(u.Plain)
+	if err = cmp.Or(u.Malformed, err); err != nil {
+		a = Attrs{Flags: Unreadable}
+	}
+	return a, err
+}
+
 func (a *Attrs) read(code byte, value []byte) (ok bool) {
 	switch code {
 	case wire.Origin:
@@ -82,7 +97,7 @@ func (a *Attrs) read(code byte, value []byte) (ok bool) {
 			return false
 		}
 		if n := binary.BigEndian.Uint32(value); code == wire.MED {
-			a.MED = n
+			a.MED, a.Flags = n, a.Flags|HasMED
 		} else {
 			a.LocalPref = n
 		}
@@ -117,6 +132,8 @@ func (a *Attrs) readASPath(value []byte) bool {
 		case wire.SegmentSet:
 			a.PathLen++
 			a.OriginAS = 0
+		default:
+			a.Flags |= Confederated
 		}
 		value = value[2+4*n:]
 	}
@@ -139,21 +156,31 @@ func wellKnown(community uint32) Flags {
 	return 0
 }
 
-// find returns the value of a transitive attribute, or "".
-func (a Attrs) find(want byte) string {
-	for raw := a.Transitive; ; {
-		code, value, size := wire.CutAttr(raw)
-		if size == 0 || code == want {
-			return value
-		}
-		raw = raw[size:]
+// Originated reports whether the path is empty, as that of a router's own prefix is.
+func (a Attrs) Originated() bool { return a.PathLen == 0 && a.Flags&(Confederated|Unreadable) == 0 }
+
+// OTC returns the AS that marked the route as only for customers (RFC 9234), or 0.
+func (a Attrs) OTC() uint32 {
+	if value := wire.Find(a.Transitive, wire.OTC); len(value) == 4 {
+		return word(value)
 	}
+	return 0
+}
+
+// Tagged reports whether the route has a large community.
+func (a Attrs) Tagged(want tag.Tag) bool {
+	for t := range a.Tags() {
+		if t == want {
+			return true
+		}
+	}
+	return false
 }
 
 // ASPath yields every AS number of the path, those in sets included.
 func (a Attrs) ASPath() iter.Seq[uint32] {
 	return func(yield func(uint32) bool) {
-		for value := a.find(wire.ASPath); len(value) >= 2; {
+		for value := wire.Find(a.Transitive, wire.ASPath); len(value) >= 2; {
 			n := int(value[1])
 			for value = value[2:]; n > 0 && len(value) >= 4; n, value = n-1, value[4:] {
 				if !yield(word(value)) {
@@ -167,7 +194,7 @@ func (a Attrs) ASPath() iter.Seq[uint32] {
 // Tags yields the large communities.
 func (a Attrs) Tags() iter.Seq[tag.Tag] {
 	return func(yield func(tag.Tag) bool) {
-		for value := a.find(wire.Large); len(value) >= 12; value = value[12:] {
+		for value := wire.Find(a.Transitive, wire.Large); len(value) >= 12; value = value[12:] {
 			if !yield(tag.Tag{ASN: word(value), Function: word(value[4:]), Value: word(value[8:])}) {
 				return
 			}

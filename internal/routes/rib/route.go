@@ -15,7 +15,7 @@ type Route struct {
 }
 
 // packedHead is the size of the fixed fields and the next hop's length.
-const packedHead = 21
+const packedHead = 22
 
 // NewRoute makes a route. One value may be added under many prefixes.
 func NewRoute(source *Source, pathID uint32, attrs Attrs) Route {
@@ -26,7 +26,7 @@ func NewRoute(source *Source, pathID uint32, attrs Attrs) Route {
 	}
 	head = binary.BigEndian.AppendUint16(head, attrs.PathLen)
 	size, hop := attrs.NextHop.BitLen()/8, attrs.NextHop.As16()
-	head = append(append(head, attrs.Origin, byte(attrs.Flags), byte(size)), hop[16-size:]...)
+	head = append(append(head, attrs.Origin, byte(attrs.Flags>>8), byte(attrs.Flags), byte(size)), hop[16-size:]...)
 	return Route{source, string(head) + attrs.Transitive, pathID}
 }
 
@@ -38,7 +38,7 @@ func (r Route) Attrs() Attrs {
 	nextHop, _ := netip.AddrFromSlice(hop[:copy(hop[:], s[packedHead:end])])
 	return Attrs{
 		LocalPref: word(s), MED: word(s[4:]), FirstAS: word(s[8:]), OriginAS: word(s[12:]),
-		PathLen: uint16(s[16])<<8 | uint16(s[17]), Origin: s[18], Flags: Flags(s[19]),
+		PathLen: uint16(s[16])<<8 | uint16(s[17]), Origin: s[18], Flags: Flags(s[19])<<8 | Flags(s[20]),
 		NextHop: nextHop, Transitive: s[end:],
 	}
 }

@@ -3,48 +3,13 @@
 package rib
 
 import (
+	"iter"
 	"net/netip"
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/gaissmai/bart"
 )
-
-// Kind is the way a route reached mppfd.
-type Kind uint8
-
-// The kinds of Source.
-const (
-	// FromNeighbor is what the neighbor at Peer announced: on mppfd's own session, or in a dump.
-	FromNeighbor Kind = iota
-	// FromRouter passed the import policy of Router. Peer is set if the feed names the session.
-	FromRouter
-	// FromList is a row of a routes file, which names Edge and perhaps Neighbor.
-	FromList
-)
-
-// Source is one feed of routes, for one lifetime of its session.
-type Source struct {
-	Kind           Kind
-	Peer           netip.Addr
-	Router         string
-	Edge, Neighbor string
-	// ID is the BGP identifier of a neighbor on one of mppfd's own sessions.
-	ID uint32
-	// BestOnly4 and BestOnly6 mark a router that sends only its best route, which ours would hide.
-	BestOnly4, BestOnly6 bool
-	// NoLocalPref marks a feed that leaves LOCAL_PREF out, so that the neighbor's role must stand in.
-	NoLocalPref bool
-
-	closed atomic.Bool
-}
-
-// Close hides all routes of the source at once. Table.Sweep frees them.
-func (s *Source) Close() { s.closed.Store(true) }
-
-// Closed reports whether Close was called.
-func (s *Source) Closed() bool { return s.closed.Load() }
 
 // Table maps prefixes to routes. The zero value is empty, and it is safe for concurrent use.
 type Table struct {
@@ -60,6 +25,7 @@ func (t *Table) Add(prefix netip.Prefix, route Route) (old Route, replaced bool)
 	t.routes.Modify(prefix, func(entries []entry, _ bool) ([]entry, bool) {
 		i, added := t.index(entries, route.Source, route.PathID), t.pool.acquire(route)
 		if i < 0 {
+			route.Source.count(prefix.Addr().Is4()).Add(1)
 			return append(entries, added), false
 		}
 		old, replaced = t.pool.route(entries[i]), true
@@ -77,6 +43,7 @@ func (t *Table) Remove(prefix netip.Prefix, source *Source, pathID uint32) (old 
 	t.routes.Modify(prefix, func(entries []entry, _ bool) ([]entry, bool) {
 		if i := t.index(entries, source, pathID); i >= 0 {
 			old, found = t.pool.route(entries[i]), true
+			source.count(prefix.Addr().Is4()).Add(-1)
 			t.pool.release(entries[i])
 			entries = slices.Delete(entries, i, i+1)
 		}
@@ -155,6 +122,27 @@ func (t *Table) Walk(visit func(netip.Prefix, []Route)) {
 	})
 }
 
+// Within yields the prefixes that lie inside one, or equal it, some at a time. It holds no lock while it yields.
+func (t *Table) Within(outer netip.Prefix) iter.Seq[[]netip.Prefix] {
+	return func(yield func([]netip.Prefix) bool) {
+		var prefixes []netip.Prefix
+		for _, block := range blocks() {
+			if !block.Overlaps(outer) {
+				continue
+			}
+			if block.Bits() < outer.Bits() {
+				block = outer
+			}
+			prefixes = slices.DeleteFunc(t.appendBlock(prefixes[:0], block), func(p netip.Prefix) bool { return p.Bits() < outer.Bits() })
+			for slice := range slices.Chunk(prefixes, sliceSize) {
+				if !yield(slice) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // Sweep frees the routes of closed sources.
 func (t *Table) Sweep() {
 	t.inSlices(&t.mu, func(prefix netip.Prefix) {
@@ -177,18 +165,8 @@ func (t *Table) Sweep() {
 func (t *Table) inSlices(lock sync.Locker, do func(netip.Prefix)) {
 	var prefixes []netip.Prefix
 	for _, block := range blocks() {
-		prefixes = prefixes[:0]
-		t.mu.RLock()
-		for prefix := range t.routes.Supernets(block) {
-			if prefix != block && prefix.Addr() == block.Addr() {
-				prefixes = append(prefixes, prefix)
-			}
-		}
-		for prefix := range t.routes.Subnets(block) {
-			prefixes = append(prefixes, prefix)
-		}
-		t.mu.RUnlock()
-		for slice := range slices.Chunk(prefixes, 1024) {
+		prefixes = t.appendBlock(prefixes[:0], block)
+		for slice := range slices.Chunk(prefixes, sliceSize) {
 			lock.Lock()
 			for _, prefix := range slice {
 				do(prefix)
@@ -196,6 +174,23 @@ func (t *Table) inSlices(lock sync.Locker, do func(netip.Prefix)) {
 			lock.Unlock()
 		}
 	}
+}
+
+const sliceSize = 1024
+
+// appendBlock adds the prefixes that start in a block.
+func (t *Table) appendBlock(prefixes []netip.Prefix, block netip.Prefix) []netip.Prefix {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	for prefix := range t.routes.Supernets(block) {
+		if prefix != block && prefix.Addr() == block.Addr() {
+			prefixes = append(prefixes, prefix)
+		}
+	}
+	for prefix := range t.routes.Subnets(block) {
+		prefixes = append(prefixes, prefix)
+	}
+	return prefixes
 }
 
 // blocks returns every /8 of both families.

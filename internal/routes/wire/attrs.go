@@ -27,23 +27,23 @@ func (a *Attrs) Split(raw []byte, narrow bool) error {
 		switch {
 		case size == 0:
 			return ErrCutOff
-		case code == mpReach:
+		case code == MPReach:
 			a.Reach = value
 		case code == mpUnreach:
 			a.Unreach = value
 		case code == as4Path || code == as4Aggregator: // merged below, or void (RFC 6793 section 4.1)
 		case code == ASPath && narrow:
-			path, ok := widen(value, find(raw, as4Path))
+			path, ok := widen(value, wideTail(raw))
 			if !ok {
 				return errASPath
 			}
-			a.Plain = appendAttr(a.Plain, rest[0], code, path)
-		case code == aggregator && len(value) == 6:
-			wide := find(raw, as4Aggregator)
-			if len(wide) != 8 {
+			a.Plain = AppendAttr(a.Plain, rest[0], code, path)
+		case code == Aggregator && len(value) == 6:
+			wide := Find(raw, as4Aggregator)
+			if len(wide) != 8 || binary.BigEndian.Uint16(value) != asTrans {
 				wide = append([]byte{0, 0}, value...)
 			}
-			a.Plain = appendAttr(a.Plain, rest[0], code, wide)
+			a.Plain = AppendAttr(a.Plain, rest[0], code, wide)
 		default:
 			if code == NextHop {
 				a.NextHop = Hop(value)
@@ -70,75 +70,17 @@ func (a *Attrs) DropFirstAS(asn uint32) {
 		if path[1] > 1 {
 			shorter = append([]byte{SegmentSequence, path[1] - 1}, shorter...)
 		}
-		a.Plain = slices.Replace(a.Plain, at, at+size, appendAttr(nil, a.Plain[at], ASPath, shorter)...)
+		a.Plain = slices.Replace(a.Plain, at, at+size, AppendAttr(nil, a.Plain[at], ASPath, shorter)...)
 		return
 	}
 }
 
-func find(attrs []byte, want byte) []byte {
-	for {
-		code, value, size := CutAttr(attrs)
-		if size == 0 || code == want {
-			return value
-		}
-		attrs = attrs[size:]
-	}
-}
-
-func appendAttr(attrs []byte, flags, code byte, value []byte) []byte {
+// AppendAttr adds an attribute to a list.
+func AppendAttr(attrs []byte, flags, code byte, value []byte) []byte {
 	if len(value) > 0xFF {
 		attrs = binary.BigEndian.AppendUint16(append(attrs, flags|flagExtended, code), uint16(len(value)))
 	} else {
 		attrs = append(attrs, flags&^flagExtended, code, byte(len(value)))
 	}
 	return append(attrs, value...)
-}
-
-// pathLength counts as the decision process does, for AS numbers of the given width.
-func pathLength(path []byte, width int) (length int, ok bool) {
-	for len(path) >= 2 {
-		kind, n := path[0], int(path[1])
-		if n == 0 || len(path) < 2+width*n {
-			return 0, false
-		}
-		switch kind {
-		case SegmentSequence:
-			length += n
-		case SegmentSet:
-			length++
-		}
-		path = path[2+width*n:]
-	}
-	return length, len(path) == 0
-}
-
-// widen rebuilds a path from AS_PATH and AS4_PATH (RFC 6793 section 4.2.3).
-func widen(path, tail []byte) (wide []byte, ok bool) {
-	length, ok := pathLength(path, 2)
-	if !ok {
-		return nil, false
-	}
-	tailLength, ok := pathLength(tail, 4)
-	if !ok || tailLength > length || tailLength == 0 {
-		tail, tailLength = nil, 0
-	}
-	for keep := length - tailLength; len(path) > 0; path = path[2+2*int(path[1]):] {
-		kind, n := path[0], int(path[1])
-		if keep == 0 && (kind == SegmentSequence || kind == SegmentSet) {
-			break
-		}
-		switch kind {
-		case SegmentSequence:
-			n = min(n, keep)
-			keep -= n
-		case SegmentSet:
-			keep--
-		}
-		wide = append(wide, kind, byte(n))
-		for i := range n {
-			wide = append(wide, 0, 0, path[2+2*i], path[3+2*i])
-		}
-	}
-	wide = append(wide, tail...)
-	return wide, len(wide) <= 0xFFFF
 }

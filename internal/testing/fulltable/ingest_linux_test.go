@@ -43,6 +43,7 @@ func (s *sink) Add(prefix netip.Prefix, route rib.Route) {
 func (*sink) Open(*rib.Source)                            {}
 func (*sink) Remove(netip.Prefix, *rib.Source, uint32)    {}
 func (*sink) Monitoring(string, bool)                     {}
+func (*sink) Garbled(*rib.Source)                         {}
 func (*sink) Complete(*rib.Source)                        {}
 func (*sink) Close(*rib.Source)                           {}
 func (*sink) SessionChanged(netip.Addr, bgp.SessionState) {}
