@@ -1,167 +1,124 @@
 package bgp
 
 import (
-	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"net/netip"
 	"slices"
+	"sync"
 	"time"
 
-	api "github.com/osrg/gobgp/v3/api"
-
 	"github.com/mppfd/mppfd/config"
-	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/routes/session"
+	"github.com/mppfd/mppfd/internal/routes/wire"
 )
 
-const (
-	neighborHoldTime = 90 * time.Second
-	connectRetry     = 2 // seconds; GoBGP waits up to twice as long
-)
+const neighborHoldTime = 90 * time.Second
 
 // settings is all that a session depends on. If any of it changes, the session is reset.
 type settings struct {
-	addr     netip.Addr
-	asn      uint32
-	holdTime time.Duration
+	session.Config
 	// router is the router's name, or "" for a neighbor.
-	router    string
-	transport config.Transport
-	// sendsSets offers a router all steered routes of a prefix. GoBGP would add all routes of mppfd's own
-	// sessions, so it is set only if there are none.
-	sendsSets bool
+	router      string
+	maxPrefixes uint32
+	// kept says that GoBGP is given its routes.
+	kept bool
 }
 
-// peer is a configured session. While it is up, source is set.
+// peer is a configured session.
 type peer struct {
 	settings
-	source *rib.Source
-	// awaited holds the families whose End-of-RIB is still to come.
-	awaited map[api.Family_Afi]bool
+	speaker  *Speaker
+	sessions *session.Peer
+	// refused is set while the listener holds a fault of this peer.
+	refused bool
 }
 
+// peerSettings never offers graceful restart, so no router keeps a steered route beyond its session.
 func peerSettings(cfg *config.Config) map[netip.Addr]settings {
 	all := map[netip.Addr]settings{}
-	add := func(s settings) {
-		s.transport.PasswordFile = "" // only its content matters
+	base := func(addr netip.Addr, t config.Transport) settings {
+		s := settings{maxPrefixes: t.MaxPrefixes, kept: true, Config: session.Config{
+			Address: addr, Port: t.Port, Local: t.LocalAddress, Password: string(t.Password), Hops: t.TTLSecurity,
+			Ours: wire.Open{ASN: cfg.ASN, ID: binary.BigEndian.Uint32(cfg.BGP.RouterID.AsSlice()), WideAS: true, Refresh: true},
+		}}
 		for _, local := range []netip.Addr{cfg.BGP.Listen.Addr(), cfg.BGP.Listen6} {
-			if !s.transport.LocalAddress.IsValid() && local.BitLen() == s.addr.BitLen() && !local.IsUnspecified() {
-				s.transport.LocalAddress = local
+			if !s.Local.IsValid() && local.BitLen() == addr.BitLen() && !local.IsUnspecified() {
+				s.Local = local
 			}
 		}
-		all[s.addr] = s
+		return s
 	}
-	for n, s := range cfg.Sessions() {
-		if s.Speaker == config.SpeakerMppfd {
-			add(settings{addr: s.Address, asn: n.ASN, holdTime: neighborHoldTime, transport: s.Transport})
+	for n, configured := range cfg.Sessions() {
+		if configured.Speaker == config.SpeakerMppfd {
+			s := base(configured.Address, configured.Transport)
+			s.ASN, s.Ours.HoldTime, s.Ours.Families = n.ASN, neighborHoldTime, wire.FamilyOf(s.Address)
+			all[s.Address] = s
 		}
 	}
-	sendsSets := len(all) == 0
+	hasNeighbors := len(all) > 0
 	for _, r := range cfg.Routers {
-		if r.Address.IsValid() {
-			add(settings{addr: r.Address, asn: cfg.ASN, holdTime: cfg.BGP.HoldTime, router: r.Name, transport: r.Transport, sendsSets: sendsSets})
+		if !r.Address.IsValid() {
+			continue
 		}
+		const both = wire.IPv4 | wire.IPv6
+		s := base(r.Address, r.Transport)
+		s.router, s.ASN, s.kept = r.Name, cfg.ASN, cfg.BGP.KeepTables || hasNeighbors
+		s.Ours.HoldTime, s.Ours.Families, s.Ours.ReceivesPaths = cfg.BGP.HoldTime, both, both
+		// Without these a router would keep from us a route that it holds, and that may be a customer's.
+		s.Ours.ExtendedNextHop, s.Ours.ExtendedMessage = true, true
+		if !hasNeighbors { // only then has a prefix a set of exits
+			s.Ours.SendsPaths = both
+		}
+		all[s.Address] = s
 	}
 	return all
 }
 
-func family(is4 bool) *api.Family {
-	if is4 {
-		return &api.Family{Afi: api.Family_AFI_IP, Safi: api.Family_SAFI_UNICAST}
-	}
-	return &api.Family{Afi: api.Family_AFI_IP6, Safi: api.Family_SAFI_UNICAST}
-}
-
-// toAPI never offers graceful restart, so no router keeps a steered route beyond its session.
-func (s settings) toAPI() *api.Peer {
-	hold, external := uint64(s.holdTime/time.Second), s.router == ""
-	p := &api.Peer{
-		Conf: &api.PeerConf{
-			NeighborAddress: s.addr.String(), PeerAsn: s.asn, Description: s.router, AuthPassword: string(s.transport.Password),
-			// GoBGP drops an UPDATE with our AS in silence and keeps the route that it replaced.
-			// So it is let in, and the policy rejects it.
-			AllowOwnAsn: math.MaxUint8,
-			// GoBGP sends nothing, not even a withdrawal, to a neighbor whose AS the new best path
-			// holds. With that AS replaced by ours the path reaches the policy, which withdraws it.
-			ReplacePeerAsn: external,
-		},
-		Timers:    &api.Timers{Config: &api.TimersConfig{HoldTime: hold, KeepaliveInterval: hold / 3, ConnectRetry: connectRetry}},
-		Transport: &api.Transport{RemotePort: uint32(s.transport.Port)},
-	}
-	if s.transport.LocalAddress.IsValid() {
-		p.Transport.LocalAddress = s.transport.LocalAddress.String()
-	}
-	if hops := uint32(s.transport.TTLSecurity); hops > 0 {
-		p.TtlSecurity = &api.TtlSecurity{Enabled: true, TtlMin: math.MaxUint8 + 1 - hops}
-	} else if external {
-		p.EbgpMultihop = &api.EbgpMultihop{Enabled: true, MultihopTtl: math.MaxUint8} // we sit behind the border router
-	}
-	var sendMax uint32
-	if s.sendsSets {
-		sendMax = math.MaxUint8
-	}
-	for _, is4 := range []bool{true, false} {
-		if !external || is4 == s.addr.Is4() {
-			p.AfiSafis = append(p.AfiSafis, &api.AfiSafi{
-				Config:       &api.AfiSafiConfig{Family: family(is4), Enabled: true},
-				AddPaths:     &api.AddPaths{Config: &api.AddPathsConfig{Receive: !external, SendMax: sendMax}},
-				PrefixLimits: &api.PrefixLimit{Family: family(is4), MaxPrefixes: s.transport.MaxPrefixes},
-			})
+// removePeers closes the sessions that are gone from wanted, or changed. It closes all at once, so that
+// none is first sent what the loss of another changes.
+func (s *Speaker) removePeers(wanted map[netip.Addr]settings, code wire.ErrorCode) {
+	var closing sync.WaitGroup
+	peers := map[netip.Addr]*peer{}
+	for addr, p := range *s.peers.Load() {
+		switch next, stays := wanted[addr]; {
+		case next == p.settings:
+			peers[addr] = p
+		case stays:
+			closing.Go(func() { p.close(wire.Notify(wire.ConfigurationChange, "its settings have changed")) })
+		default:
+			closing.Go(func() { p.close(wire.Notify(code, "it is no longer wanted")) })
 		}
 	}
-	return p
+	s.peers.Store(&peers)
+	closing.Wait()
 }
 
-func (s *Speaker) peer(addr netip.Addr) *peer {
-	s.hearing.Lock()
-	defer s.hearing.Unlock()
-	return s.peers[addr]
-}
-
-// removePeers closes the sessions that are gone from wanted, or changed.
-func (s *Speaker) removePeers(ctx context.Context, wanted map[netip.Addr]settings) (err error) {
-	var gone []netip.Addr
-	s.hearing.Lock()
-	for addr, p := range s.peers {
-		if wanted[addr] != p.settings {
-			s.down(p)
-			delete(s.peers, addr)
-			gone = append(gone, addr)
-		}
+func (p *peer) close(reason *wire.Notification) {
+	if p.sessions.Close(reason); p.refused {
+		p.report(SessionState{})
 	}
-	s.hearing.Unlock()
-	for _, addr := range gone {
-		err = errors.Join(err, s.server.DeletePeer(ctx, &api.DeletePeerRequest{Address: addr.String()}))
-	}
-	return err
 }
 
 // addPeers opens the sessions that are new, and those that their prefix limit had closed.
-func (s *Speaker) addPeers(ctx context.Context, wanted map[netip.Addr]settings) error {
+func (s *Speaker) addPeers(wanted map[netip.Addr]settings) error {
 	var errs []error
+	peers := maps.Clone(*s.peers.Load())
 	for _, addr := range slices.SortedFunc(maps.Keys(wanted), netip.Addr.Compare) {
-		if s.peer(addr) != nil {
-			if wanted[addr].transport.MaxPrefixes > 0 && s.describe(ctx, addr).GetState().GetAdminState() == api.PeerState_PFX_CT {
-				errs = append(errs, s.server.EnablePeer(ctx, &api.EnablePeerRequest{Address: addr.String()}))
-			}
+		if p := peers[addr]; p != nil {
+			p.sessions.Suspend(false)
 			continue
 		}
-		s.hearing.Lock()
-		s.peers[addr] = &peer{settings: wanted[addr]}
-		s.hearing.Unlock()
-		if err := s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: wanted[addr].toAPI()}); err != nil {
+		p := &peer{settings: wanted[addr], speaker: s}
+		var err error
+		if p.sessions, err = s.sockets.Add(p.Config, p); err != nil {
 			errs = append(errs, fmt.Errorf("session to %s: %w", addr, err))
+		} else {
+			peers[addr] = p
 		}
 	}
+	s.peers.Store(&peers)
 	return errors.Join(errs...)
-}
-
-// describe returns GoBGP's view of a session, or nil.
-func (s *Speaker) describe(ctx context.Context, addr netip.Addr) (found *api.Peer) {
-	if err := s.server.ListPeer(ctx, &api.ListPeerRequest{Address: addr.String()}, func(p *api.Peer) { found = p }); err != nil {
-		return nil
-	}
-	return found
 }

@@ -1,5 +1,10 @@
-// Package bgp is mppfd's embedded GoBGP speaker. It reports the routes that it hears, takes the
-// whole wanted set of steered routes, and passes other routes as plain BGP under a static policy.
+// Package bgp is mppfd's BGP speaker. It reports the routes that it hears, takes the wanted steered routes, and
+// passes other routes as plain BGP, which the embedded GoBGP decides.
+//
+//	peer ──▶ session ──▶ vetted UPDATE ──┬─▶ Listener ─▶ … ─▶ Steer ──▶ steered routes ──┬─▶ export ─▶ peer
+//	                                     └─▶ GoBGP (import policy, decision) ─▶ best routes ──┘
+//
+// So neither a loss nor the withdrawal of a steered route waits for GoBGP.
 package bgp
 
 import (
@@ -8,18 +13,18 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"runtime"
 	"sync"
 	"sync/atomic"
-	"time"
 
-	api "github.com/osrg/gobgp/v3/api"
-	"github.com/osrg/gobgp/v3/pkg/server"
 	"github.com/sirupsen/logrus"
 
+	"github.com/mppfd/mppfd/bgp/internal/cli"
+	"github.com/mppfd/mppfd/bgp/internal/plain"
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/rpki"
+	"github.com/mppfd/mppfd/internal/routes/session"
+	"github.com/mppfd/mppfd/internal/routes/wire"
 	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
@@ -46,82 +51,59 @@ type Speaker struct {
 	log      logrus.FieldLogger
 	listener Listener
 	tags     tag.Range
-	server   *server.BgpServer
-	service  api.GobgpApiServer
-	loop     loopHook
+	sockets  *session.Listener
+	gobgp    *plain.GoBGP
 	stopAPI  func()
-	cancel   context.CancelFunc
-	tasks    sync.WaitGroup
+	stopping atomic.Bool
+	// serials numbers the sessions as they come up.
+	serials atomic.Uint32
 
-	// configuring serialises changes of policy and peers.
+	// configuring serialises Reconfigure and Stop, which alone replace peers.
 	configuring sync.Mutex
-	policy      *policy
+	peers       atomic.Pointer[map[netip.Addr]*peer]
 
-	// hearing guards peers, and orders the calls to listener.
-	hearing sync.Mutex
-	peers   map[netip.Addr]*peer
-
-	announcer announcer
+	out outbound
 }
 
 // Start listens, opens the configured sessions and serves the read-only API.
-func Start(cfg *config.Config, log logrus.FieldLogger, listener Listener) (*Speaker, error) {
-	ctx, cancel := context.WithCancel(context.Background())
-	s := &Speaker{
-		log: log, listener: listener, tags: tag.Of(cfg),
-		cancel: cancel, stopAPI: func() {}, peers: map[netip.Addr]*peer{}, announcer: newAnnouncer(),
+func Start(cfg *config.Config, log logrus.FieldLogger, listener Listener) (_ *Speaker, err error) {
+	s := &Speaker{log: log, listener: listener, tags: tag.Of(cfg), stopAPI: func() {}, out: newOutbound()}
+	s.peers.Store(new(map[netip.Addr]*peer))
+	addrs := listenAddresses(&cfg.BGP)
+	if s.sockets, err = session.Listen(addrs, cfg.BGP.Listen.Port(), log); err != nil {
+		return nil, fmt.Errorf("bgp.listen: %w", err)
 	}
-	if err := s.start(ctx, cfg); err != nil {
+	if s.gobgp, err = plain.Start(cfg, log, results{s}); err != nil {
+		s.sockets.Close()
+		return nil, err
+	}
+	if cfg.BGP.API.IsValid() {
+		stop, err := cli.Serve(cfg, addrs, s.gobgp, view{s}, log)
+		if err != nil {
+			s.Stop()
+			return nil, fmt.Errorf("bgp.api: %w", err)
+		}
+		s.stopAPI = stop
+	}
+	if err := s.Reconfigure(context.Background(), cfg); err != nil {
 		s.Stop()
 		return nil, err
 	}
-	s.tasks.Go(func() { s.announce(ctx) })
-	if len(cfg.BGP.RPKI) > 0 {
-		s.tasks.Go(func() { s.followRPKI(ctx) })
-	}
+	s.sockets.Serve()
 	return s, nil
 }
 
-func (s *Speaker) start(ctx context.Context, cfg *config.Config) (err error) {
-	s.server, s.service, err = newServer(ctx, server.LoggerOption(logAdapter{s.log}), server.TimingHookOption(&s.loop))
-	if err != nil {
-		return err
-	}
-	if err := s.server.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{
-		Asn: cfg.ASN, RouterId: cfg.BGP.RouterID.String(),
-		ListenPort: int32(cfg.BGP.Listen.Port()), ListenAddresses: listenAddresses(&cfg.BGP),
-		// Plans must know which of equal routes the routers are sent, so it is not the oldest.
-		RouteSelectionOptions: &api.RouteSelectionOptionsConfig{ExternalCompareRouterId: true},
-	}}); err != nil {
-		return fmt.Errorf("bgp.listen: %w", err)
-	}
-	if cfg.BGP.API.IsValid() {
-		if err := s.serveAPI(cfg.BGP.API.AddrPort); err != nil {
-			return fmt.Errorf("bgp.api: %w", err)
-		}
-	}
-	for _, cache := range cfg.BGP.RPKI {
-		if err := s.server.AddRpki(ctx, &api.AddRpkiRequest{Address: cache.Addr().String(), Port: uint32(cache.Port())}); err != nil {
-			return fmt.Errorf("bgp.rpki %s: %w", cache, err)
-		}
-	}
-	if err := s.watch(ctx); err != nil {
-		return err
-	}
-	return s.Reconfigure(ctx, cfg)
-}
-
-func listenAddresses(b *config.BGP) []string {
+func listenAddresses(b *config.BGP) []netip.Addr {
 	addr := b.Listen.Addr()
 	switch {
 	case addr.IsUnspecified() && b.Listen6.IsValid():
-		return []string{"0.0.0.0", b.Listen6.String()}
+		return []netip.Addr{netip.IPv4Unspecified(), b.Listen6}
 	case addr.IsUnspecified() && hasIPv6():
-		return []string{"0.0.0.0", "::"}
+		return []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}
 	case b.Listen6.IsValid() && b.Listen6 != addr:
-		return []string{addr.String(), b.Listen6.String()}
+		return []netip.Addr{addr, b.Listen6}
 	}
-	return []string{addr.String()}
+	return []netip.Addr{addr}
 }
 
 func hasIPv6() bool {
@@ -134,69 +116,36 @@ func hasIPv6() bool {
 func (s *Speaker) Reconfigure(ctx context.Context, cfg *config.Config) error {
 	s.configuring.Lock()
 	defer s.configuring.Unlock()
-	old, next := s.policy, newPolicy(cfg)
-	imports, exports := next.changedSince(old)
-
+	if s.stopping.Load() {
+		return errors.New("the speaker has stopped")
+	}
 	// Sessions go before their policy does, and come after it.
 	wanted := peerSettings(cfg)
-	errs := []error{s.removePeers(ctx, wanted)}
-	if err := s.install(ctx, next, len(exports) > 0); err != nil {
-		return fmt.Errorf("policy: %w", err)
+	s.removePeers(wanted, wire.Deconfigured)
+	s.out.setPolicies(exportPolicies(cfg))
+	if err := s.gobgp.Configure(ctx, cfg); err != nil {
+		return err
 	}
-	s.policy = next
-	errs = append(errs, s.refresh(ctx, imports, api.ResetPeerRequest_IN))
-	if len(exports) > 0 {
-		errs = append(errs, s.refresh(ctx, exports, api.ResetPeerRequest_OUT), s.install(ctx, next, false))
-	}
-	return errors.Join(append(errs, s.addPeers(ctx, wanted))...)
+	return s.addPeers(wanted)
 }
 
-// refresh runs the routes of the given sessions through the policy again.
-func (s *Speaker) refresh(ctx context.Context, addrs []netip.Addr, direction api.ResetPeerRequest_SoftResetDirection) (err error) {
-	for _, addr := range addrs {
-		if s.peer(addr) != nil {
-			err = errors.Join(err, s.server.ResetPeer(ctx, &api.ResetPeerRequest{Address: addr.String(), Soft: true, Direction: direction}))
-		}
-	}
-	return err
-}
-
-// Ping returns once GoBGP's one loop has had a turn.
+// Ping returns once the speaker could pass on a withdrawal. Those of plain routes need a turn of GoBGP's one loop.
 func (s *Speaker) Ping(ctx context.Context) error {
-	_, err := s.server.GetBgp(ctx, &api.GetBgpRequest{})
-	return err
+	if s.out.hasNeighbors() {
+		return s.gobgp.Ping(ctx)
+	}
+	return nil
 }
-
-// stopPatience is ample for the NOTIFICATIONs. Taking full tables apart lasts longer, and no one needs it.
-const stopPatience = 3 * time.Second
 
 // Stop closes every session with a NOTIFICATION.
 func (s *Speaker) Stop() {
-	s.cancel()
+	s.configuring.Lock()
+	defer s.configuring.Unlock()
+	if s.stopping.Swap(true) {
+		return
+	}
 	s.stopAPI()
-	s.tasks.Wait()
-	stopped := make(chan struct{})
-	go func() {
-		// All at once: left to itself, GoBGP closes one session, sends the others their next best
-		// routes, and only then closes the next.
-		_ = s.server.DisablePeer(context.Background(), &api.DisablePeerRequest{}) // fails if it never started
-		s.server.Stop()
-		close(stopped)
-		time.Sleep(time.Second) // the watcher needs the loop to unregister, and gives no sign when it has
-		s.loop.end.Store(true)
-		_ = s.Ping(context.Background()) // fails, since the server has stopped, but wakes the loop
-	}()
-	select {
-	case <-stopped:
-	case <-time.After(stopPatience):
-	}
-}
-
-// loopHook ends GoBGP's Serve, which has no way out of its own: the hook runs in its goroutine.
-type loopHook struct{ end atomic.Bool }
-
-func (h *loopHook) Observe(server.FSMOperation, time.Duration, time.Duration) {
-	if h.end.Load() {
-		runtime.Goexit()
-	}
+	s.sockets.Close()
+	s.removePeers(nil, wire.Shutdown)
+	s.gobgp.Stop()
 }

@@ -25,6 +25,8 @@ type BGP struct {
 	MeshKeepsBackups bool             `key:"mesh_keeps_backups"`
 	PrefixLengths    PrefixLengths    `key:"prefix_lengths"`
 	RPKI             []netip.AddrPort `key:"rpki"`
+	// KeepTables gives GoBGP the routers' routes, for its CLI, even if no neighbor of mppfd's own needs them.
+	KeepTables bool `key:"keep_tables"`
 }
 
 // RolePref is the LOCAL_PREF of routes learnt on mppfd's own sessions.
@@ -80,6 +82,7 @@ func defaultBGP() BGP {
 		MED:           MED{Preferred: 0, Other: 100},
 		Communities:   7000,
 		NextHop:       "loopback",
+		KeepTables:    true,
 		PrefixLengths: PrefixLengths{Min4: 8, Max4: 24, Min6: 16, Max6: 48},
 	}
 }

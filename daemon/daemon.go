@@ -218,14 +218,13 @@ func (d *daemon) load() (_ *config.Config, err error) {
 
 // stop withdraws before it closes, so that mppfd's plain routes, if any, bridge the gap.
 func (d *daemon) stop() {
-	const patience, drain = 5 * time.Second, 100 * time.Millisecond
+	const patience = 5 * time.Second
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	d.speaker.Steer(nil)
 	if err := d.speaker.Flush(ctx); err != nil {
 		d.Log.WithError(err).Warn("closing the sessions before all steered routes are withdrawn")
 	}
-	time.Sleep(drain) // GoBGP does not say when its queues to the sessions are empty
 	d.speaker.Stop()
 	d.Log.Info("stopped")
 }

@@ -69,6 +69,7 @@ func keepFixed(next, running *config.Config) (changed []string) {
 	keep(&changed, "bgp.listen6", &next.BGP.Listen6, running.BGP.Listen6)
 	keep(&changed, "bgp.api", &next.BGP.API, running.BGP.API)
 	keep(&changed, "bgp.communities", &next.BGP.Communities, running.BGP.Communities)
+	keep(&changed, "bgp.keep_tables", &next.BGP.KeepTables, running.BGP.KeepTables)
 	keep(&changed, "bgp.rpki", &next.BGP.RPKI, running.BGP.RPKI)
 	keep(&changed, "bmp.listen", &next.BMP.Listen, running.BMP.Listen)
 	keep(&changed, "traffic.collector.listen", &next.Traffic.Collector.Listen, running.Traffic.Collector.Listen)

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"encoding/binary"
 	"fmt"
+	"iter"
 	"strings"
 )
 
@@ -37,6 +38,19 @@ func AppendMessage(stream []byte, kind Type, body ...[]byte) []byte {
 	}
 	binary.BigEndian.PutUint16(stream[start+len(marker):], uint16(len(stream)-start))
 	return stream
+}
+
+// Messages yields each message of a stream that AppendMessage made.
+func Messages(stream []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for len(stream) > 0 {
+			size := binary.BigEndian.Uint16(stream[len(marker):])
+			if !yield(stream[:size]) {
+				return
+			}
+			stream = stream[size:]
+		}
+	}
 }
 
 // ReadMessage takes a message of at most the size of the reader's buffer, in which the body stays until the next call.

@@ -38,8 +38,8 @@ type Routes interface {
 
 // Speaker announces.
 type Speaker interface {
-	// SteerPaths takes the whole wanted set of steered routes, and must not block.
-	SteerPaths(map[bgp.Path]*bgp.Route)
+	// Change takes the steered routes that have changed, with nil for those that are gone. It must not block.
+	Change(map[bgp.Path]*bgp.Route)
 	// Flush waits until they are sent.
 	Flush(context.Context) error
 }
@@ -59,12 +59,14 @@ type Guard struct {
 	plan  intents
 	inbox inbox
 	// These are written only by Run, which takes mu to do so.
-	routes  map[bgp.Path]*bgp.Route
+	routes  int
 	steered map[netip.Prefix]steered
 	cutTags int
 
 	// The rest belongs to Run.
-	lost    map[memberOf]bool
+	lost map[memberOf]bool
+	// changes holds what the speaker has not been told.
+	changes map[bgp.Path]*bgp.Route
 	backlog []netip.Prefix
 	waiters []chan struct{}
 	// waits numbers the waits of hand-backs, and over holds those that have just ended.
@@ -101,7 +103,7 @@ func (r reasons) add(reason string, prefix netip.Prefix) {
 func New(log logrus.FieldLogger, deadline *task.Deadline) *Guard {
 	g := &Guard{
 		log: log, deadline: deadline, wake: task.NewSignal(), inbox: inbox{prefixes: map[netip.Prefix]bool{}},
-		routes: map[bgp.Path]*bgp.Route{}, steered: map[netip.Prefix]steered{}, lost: map[memberOf]bool{},
+		changes: map[bgp.Path]*bgp.Route{}, steered: map[netip.Prefix]steered{}, lost: map[memberOf]bool{},
 		over: map[uint64]bool{}, withdrawn: reasons{}, handedBack: reasons{}, obstacles: map[exit]string{},
 	}
 	g.watched.Store(new(map[netip.Prefix]bool))
@@ -174,7 +176,7 @@ type Counts struct {
 func (g *Guard) Counts() Counts {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return Counts{len(g.steered), len(g.routes), g.cutTags}
+	return Counts{len(g.steered), g.routes, g.cutTags}
 }
 
 // Run works until ctx ends.
@@ -186,8 +188,9 @@ func (g *Guard) Run(ctx context.Context, w Routes, speaker Speaker) {
 		case <-g.wake:
 		}
 		g.deadline.Set(patience)
-		if g.step(w) {
-			speaker.SteerPaths(g.routes)
+		if g.step(w); len(g.changes) > 0 {
+			speaker.Change(g.changes)
+			g.changes = map[bgp.Path]*bgp.Route{}
 		}
 		g.startWaits(ctx, speaker, w.Snapshot().Config().Steering.HandBack)
 		g.report()

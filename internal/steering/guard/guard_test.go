@@ -57,7 +57,10 @@ func (r *rig) Replan(string) {}
 
 func (*rig) Flush(context.Context) error { return nil }
 
-func (r *rig) SteerPaths(routes map[bgp.Path]*bgp.Route) { r.routes = maps.Clone(routes) }
+func (r *rig) Change(routes map[bgp.Path]*bgp.Route) {
+	maps.Copy(r.routes, routes)
+	maps.DeleteFunc(r.routes, func(_ bgp.Path, route *bgp.Route) bool { return route == nil })
+}
 
 func start(t *testing.T) *rig {
 	path := filepath.Join(t.TempDir(), "mppfd.yaml")
@@ -70,7 +73,7 @@ func start(t *testing.T) *rig {
 	}
 	log := logrus.New()
 	log.SetOutput(io.Discard)
-	r := &rig{Guard: guard.New(log, new(task.Deadline)), cfg: cfg}
+	r := &rig{Guard: guard.New(log, new(task.Deadline)), cfg: cfg, routes: map[bgp.Path]*bgp.Route{}}
 	r.state = learnt.New(cfg, log, r.Guard, r)
 	for i, router := range cfg.Routers {
 		r.sources = append(r.sources, &rib.Source{Kind: rib.FromRouter, Router: router.Name})

@@ -131,16 +131,16 @@ func (g *Guard) store(prefix netip.Prefix, next steered) {
 	defer g.mu.Unlock()
 	old := g.steered[prefix]
 	for _, m := range old.members {
-		delete(g.routes, bgp.Path{Prefix: prefix, ID: m.pathID})
+		g.changes[bgp.Path{Prefix: prefix, ID: m.pathID}] = nil
 	}
 	for _, m := range next.members {
-		g.routes[bgp.Path{Prefix: prefix, ID: m.pathID}] = m.route
+		g.changes[bgp.Path{Prefix: prefix, ID: m.pathID}] = m.route
 	}
 	if g.steered[prefix] = next; len(next.members) == 0 {
 		next.cutTags = 0
 		delete(g.steered, prefix)
 	}
-	g.cutTags += next.cutTags - old.cutTags
+	g.routes, g.cutTags = g.routes+len(next.members)-len(old.members), g.cutTags+next.cutTags-old.cutTags
 }
 
 // dropAll withdraws a prefix's routes at once, until the next plan. It is logged if there is a reason.

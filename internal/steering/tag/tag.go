@@ -3,6 +3,7 @@ package tag
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 
 	"github.com/mppfd/mppfd/config"
@@ -29,6 +30,22 @@ const (
 type Tag struct{ ASN, Function, Value uint32 }
 
 func (t Tag) String() string { return fmt.Sprintf("%d:%d:%d", t.ASN, t.Function, t.Value) }
+
+// WireSize is a tag's size in an attribute.
+const WireSize = 12
+
+// Read takes a tag from its first WireSize bytes.
+func Read(b []byte) Tag {
+	return Tag{binary.BigEndian.Uint32(b), binary.BigEndian.Uint32(b[4:]), binary.BigEndian.Uint32(b[8:])}
+}
+
+// Append adds the tag to an attribute's value.
+func (t Tag) Append(b []byte) []byte {
+	for _, n := range [...]uint32{t.ASN, t.Function, t.Value} {
+		b = binary.BigEndian.AppendUint32(b, n)
+	}
+	return b
+}
 
 // Compare orders tags by their three numbers.
 func Compare(a, b Tag) int {

@@ -237,7 +237,7 @@ func (p *Peer) Send(messages ...[]byte) {
 	}
 }
 
-// Shut drops the session and keeps it down, or lets it come up again. GoBGP takes 5 s to allow that.
+// Shut drops the session and keeps it down, or lets it come up again. mppfd takes a second to allow that.
 func (p *Peer) Shut(shut bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -1,4 +1,4 @@
-package bgp
+package plain
 
 import (
 	"context"
@@ -15,7 +15,7 @@ import (
 // followRPKI revalidates all routes whenever a cache's data has changed. GoBGP's client neither
 // says when that happens nor revalidates by itself. Listing the caches walks all ROAs inside
 // GoBGP's loop, so the pause grows with the time that it takes.
-func (s *Speaker) followRPKI(ctx context.Context) {
+func (g *GoBGP) followRPKI(ctx context.Context) {
 	const shortestPause, pausePerWork = time.Second, 50
 	var known []string
 	for pause := shortestPause; ; {
@@ -26,25 +26,25 @@ func (s *Speaker) followRPKI(ctx context.Context) {
 		}
 		start := time.Now()
 		var versions []string
-		err := s.server.ListRpki(ctx, &api.ListRpkiRequest{}, func(cache *api.Rpki) {
+		err := g.Server.ListRpki(ctx, &api.ListRpkiRequest{}, func(cache *api.Rpki) {
 			state := cache.GetState()
-			versions = append(versions, fmt.Sprint(cache.GetConf().GetAddress(), state.GetSerial(), state.GetRecordIpv4(), state.GetRecordIpv6()))
+			versions = append(versions, fmt.Sprint(cache.GetConf().GetRemotePort(), state.GetSerial(), state.GetRecordIpv4(), state.GetRecordIpv6()))
 		})
 		pause = min(shortestPause+pausePerWork*time.Since(start), time.Minute)
 		if slices.Sort(versions); err == nil && !slices.Equal(versions, known) {
-			if err = s.revalidate(ctx); err == nil {
+			if err = g.revalidate(ctx); err == nil {
 				known = versions
 			}
 		}
 		if err != nil && ctx.Err() == nil {
-			s.log.WithError(err).Error("cannot apply the RPKI caches' data")
+			g.log.WithError(err).Error("cannot apply the RPKI caches' data")
 		}
 	}
 }
 
-func (s *Speaker) revalidate(ctx context.Context) error {
+func (g *GoBGP) revalidate(ctx context.Context) error {
 	roas, count := new(rpki.ROAs), 0
-	if err := s.server.ListRpkiTable(ctx, &api.ListRpkiTableRequest{}, func(roa *api.Roa) {
+	if err := g.Server.ListRpkiTable(ctx, &api.ListRpkiTableRequest{}, func(roa *api.Roa) {
 		if addr, err := netip.ParseAddr(roa.GetPrefix()); err == nil {
 			roas.Add(netip.PrefixFrom(addr, int(roa.GetPrefixlen())).Masked(), int(roa.GetMaxlen()), roa.GetAsn())
 			count++
@@ -52,10 +52,13 @@ func (s *Speaker) revalidate(ctx context.Context) error {
 	}); err != nil || ctx.Err() != nil {
 		return err
 	}
-	s.listener.ROAsChanged(roas)
-	s.log.WithField("roas", count).Info("RPKI data changed")
+	g.listener.ROAsChanged(roas)
+	g.log.WithField("roas", count).Info("RPKI data changed")
 
-	s.configuring.Lock()
-	defer s.configuring.Unlock()
-	return s.refresh(ctx, s.policy.neighbors, api.ResetPeerRequest_IN)
+	g.configuring.Lock()
+	defer g.configuring.Unlock()
+	if g.policy != nil {
+		g.refresh(ctx, g.policy.neighbors)
+	}
+	return nil
 }

@@ -1,4 +1,4 @@
-package bgp
+package plain
 
 import (
 	"fmt"
@@ -28,23 +28,16 @@ func (l logAdapter) Error(msg string, fields gobgplog.Fields) { l.with(fields).E
 
 func (l logAdapter) Warn(msg string, fields gobgplog.Fields) {
 	switch {
-	case msg == "Closed an accepted connection": // routine for 5 s after any session drops
+	case msg == "Closed an accepted connection": // routine just after a peer is added
+	case msg == "sent notification", msg == "failed to send notification": // as a session over loopback ends
 	case strings.HasPrefix(msg, "No matching path for withdraw"): // routine for a route that the policy rejected
 	default:
 		l.with(fields).Warn(msg)
 	}
 }
 
-func (l logAdapter) Info(msg string, fields gobgplog.Fields) {
-	switch msg {
-	case "Can't find configuration for a new passive connection":
-		l.with(fields).Warn("refused a connection from an unknown address")
-	case "Peer Down", "Mismatched local address":
-		l.with(fields).Info(msg)
-	default:
-		l.with(fields).Debug(msg)
-	}
-}
+// Info is about the sessions over loopback, which follow the real ones.
+func (l logAdapter) Info(msg string, fields gobgplog.Fields) { l.with(fields).Debug(msg) }
 
 // Debug is dropped: GoBGP logs every path at this level.
 func (logAdapter) Debug(string, gobgplog.Fields) {}

@@ -1,4 +1,4 @@
-package bgp
+package plain
 
 import (
 	"context"
@@ -35,13 +35,6 @@ func accept(actions *api.Actions) *api.Actions {
 	return actions
 }
 
-// withdraw is a reject that a soft reset passes on. GoBGP's soft reset skips rejected routes, and
-// so leaves them with the neighbor; but it turns LLGR_STALE routes into withdrawals for a session
-// without that capability, as all of ours are.
-func withdraw() *api.Actions {
-	return accept(&api.Actions{Community: &api.CommunityAction{Type: api.CommunityAction_ADD, Communities: []string{"65535:6"}}})
-}
-
 func attach(tags ...tag.Tag) *api.CommunityAction {
 	return &api.CommunityAction{Type: api.CommunityAction_ADD, Communities: texts(tags)}
 }
@@ -70,8 +63,8 @@ func (p *policy) community(pattern string) *api.MatchSet {
 	return p.define(api.MatchSet_ANY, &api.DefinedSet{DefinedType: api.DefinedType_COMMUNITY, List: []string{pattern}})
 }
 
-func (p *policy) tagged(match api.MatchSet_Type, tags ...tag.Tag) *api.MatchSet {
-	return p.define(match, &api.DefinedSet{DefinedType: api.DefinedType_LARGE_COMMUNITY, List: texts(tags)})
+func (p *policy) marked(mark int) *api.MatchSet {
+	return p.define(api.MatchSet_ANY, &api.DefinedSet{DefinedType: api.DefinedType_EXT_COMMUNITY, List: []string{fmt.Sprintf(markPattern, mark)}})
 }
 
 // notIn matches only routes of the prefixes' own family.
@@ -79,20 +72,9 @@ func (p *policy) notIn(prefixes ...*api.Prefix) *api.MatchSet {
 	return p.define(api.MatchSet_INVERT, &api.DefinedSet{DefinedType: api.DefinedType_PREFIX, Prefixes: prefixes})
 }
 
-// changedSince lists the sessions whose import rules differ from before, and whose export rules do.
-func (p *policy) changedSince(old *policy) (imports, exports []netip.Addr) {
-	if old == nil {
-		return nil, nil
-	}
-	for _, addr := range slices.Concat(p.routers, p.neighbors) {
-		if !sameRules(p.imports, old.imports, addr) {
-			imports = append(imports, addr)
-		}
-		if !sameRules(p.exports, old.exports, addr) {
-			exports = append(exports, addr)
-		}
-	}
-	return imports, exports
+// changedSince lists the sessions whose rules differ from before.
+func (p *policy) changedSince(old *policy) []netip.Addr {
+	return slices.DeleteFunc(p.sessions(), func(addr netip.Addr) bool { return old == nil || sameRules(p.imports, old.imports, addr) })
 }
 
 func sameRules(a, b []rule, addr netip.Addr) bool {
@@ -102,32 +84,30 @@ func sameRules(a, b []rule, addr netip.Addr) bool {
 	return slices.EqualFunc(only(a), only(b), func(x, y rule) bool { return proto.Equal(x.when, y.when) && proto.Equal(x.then, y.then) })
 }
 
-func (p *policy) statements(name string, rules []rule, withdrawRejected bool) *api.Policy {
-	out := &api.Policy{Name: name}
-	for _, r := range rules {
-		when, then := proto.Clone(r.when).(*api.Conditions), r.then
-		when.NeighborSet = p.define(api.MatchSet_ANY, &api.DefinedSet{DefinedType: api.DefinedType_NEIGHBOR, List: texts(r.sessions)})
-		if withdrawRejected && then.GetRouteAction() == api.RouteAction_REJECT {
-			then = withdraw()
-		}
-		out.Statements = append(out.Statements, &api.Statement{Conditions: when, Actions: then})
-	}
-	return out
+func (p *policy) statement(r rule, aliases []netip.Addr) *api.Statement {
+	when := proto.Clone(r.when).(*api.Conditions)
+	when.NeighborSet = p.define(api.MatchSet_ANY, &api.DefinedSet{DefinedType: api.DefinedType_NEIGHBOR, List: texts(aliases)})
+	return &api.Statement{Conditions: when, Actions: r.then}
 }
 
-// install replaces GoBGP's policy in one step.
-func (s *Speaker) install(ctx context.Context, p *policy, withdrawRejected bool) error {
-	imports, exports := p.statements("import", p.imports, false), p.statements("export", p.exports, withdrawRejected)
-	// Steered routes pass the import policy too.
-	imports.Statements = slices.Insert(imports.Statements, 0, &api.Statement{
-		Conditions: &api.Conditions{RouteType: api.Conditions_ROUTE_TYPE_LOCAL}, Actions: accept(&api.Actions{}),
-	})
-	err := s.server.SetPolicies(ctx, &api.SetPoliciesRequest{
+// install replaces GoBGP's policy in one step. It exports only to followBest.
+func (g *GoBGP) install(ctx context.Context, p *policy) error {
+	imports := &api.Policy{Name: "import"}
+	for _, r := range p.imports {
+		aliases := make([]netip.Addr, len(r.sessions))
+		for i, addr := range r.sessions {
+			aliases[i] = g.Alias(addr)
+		}
+		imports.Statements = append(imports.Statements, p.statement(r, aliases))
+	}
+	all := rule{when: &api.Conditions{}, then: accept(&api.Actions{})}
+	exports := &api.Policy{Name: "export", Statements: []*api.Statement{p.statement(all, []netip.Addr{bestAlias()})}}
+	err := g.Server.SetPolicies(ctx, &api.SetPoliciesRequest{
 		DefinedSets: slices.Collect(maps.Values(p.sets)), Policies: []*api.Policy{imports, exports},
 	})
 	for direction, policy := range map[api.PolicyDirection]*api.Policy{api.PolicyDirection_IMPORT: imports, api.PolicyDirection_EXPORT: exports} {
 		if err == nil {
-			err = s.server.SetPolicyAssignment(ctx, &api.SetPolicyAssignmentRequest{Assignment: &api.PolicyAssignment{
+			err = g.Server.SetPolicyAssignment(ctx, &api.SetPolicyAssignmentRequest{Assignment: &api.PolicyAssignment{
 				Name: "global", Direction: direction, Policies: []*api.Policy{{Name: policy.GetName()}}, DefaultAction: api.RouteAction_REJECT,
 			}})
 		}

@@ -1,0 +1,210 @@
+package bgp
+
+import (
+	"cmp"
+	"encoding/binary"
+	"math"
+	"net/netip"
+	"slices"
+
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/routes/wire"
+	"github.com/mppfd/mppfd/internal/steering/tag"
+)
+
+// exportPolicy is all that decides what one session is sent of a route. It depends on the configuration alone.
+type exportPolicy struct {
+	tags tag.Range
+	// One of these two is set.
+	router   *toRouter
+	neighbor *toNeighbor
+}
+
+type toRouter struct {
+	name   string
+	number uint32
+	// borders is nil if every router gets the neighbor's address as next hop.
+	borders *borders
+}
+
+type toNeighbor struct {
+	asn, session uint32
+	customer     bool
+	nextHop      netip.Addr
+	med          config.MED
+	lengths      config.PrefixLengths
+}
+
+func exportPolicies(cfg *config.Config) map[netip.Addr]*exportPolicy {
+	policies, tags := map[netip.Addr]*exportPolicy{}, tag.Of(cfg)
+	var b *borders
+	if cfg.BGP.NextHop == "loopback" {
+		b = bordersOf(cfg)
+	}
+	for _, r := range cfg.Routers {
+		policies[r.Address] = &exportPolicy{tags: tags, router: &toRouter{r.Name, r.Number(), b}}
+	}
+	for n, s := range cfg.Sessions() {
+		if s.Speaker == config.SpeakerMppfd {
+			policies[s.Address] = &exportPolicy{tags: tags, neighbor: &toNeighbor{
+				n.ASN, s.ID, n.Role == config.Customer, s.NextHop, cfg.BGP.MED, cfg.BGP.PrefixLengths,
+			}}
+		}
+	}
+	return policies
+}
+
+func (r *Route) has(t tag.Tag) bool { return slices.Contains(r.Tags, t) }
+
+// allows reports whether the session may be sent a route at all. No session has offered to take a stale one (RFC 9494).
+func (p *exportPolicy) allows(prefix netip.Prefix, r *outRoute) bool {
+	if p == nil || r.Real.Flags&(rib.NoAdvertise|rib.Stale) != 0 {
+		return false
+	}
+	n := p.neighbor
+	if n == nil {
+		return r.from == nil || r.from.Kind != rib.FromRouter // mppfd is no reflector
+	}
+	shortest, longest := n.lengths.Of(prefix.Addr())
+	forAll := (r.has(p.tags.Own()) || r.has(p.tags.Role(config.Customer.Code()))) && r.Real.Flags&rib.OnlyToCustomer == 0
+	if r.Real.Flags&rib.NoExport != 0 || !n.customer && !forAll || prefix.Bits() < shortest || prefix.Bits() > longest {
+		return false
+	}
+	for asn := range r.Real.ASPath() {
+		if asn == n.asn || asn == p.tags.ASN {
+			return false
+		}
+	}
+	return true
+}
+
+// copied returns a route's transitive attributes as they came, but without colours, and with the given tags in place
+// of any of ours. It prepends an AS unless that is 0.
+func (r *Route) copied(ours tag.Range, tags []tag.Tag, prepend uint32) []byte {
+	var more []byte
+	for _, t := range tags {
+		more = t.Append(more)
+	}
+	attrs := make([]byte, 0, len(r.Real.Transitive)+len(more)+32)
+	for a := range wire.All([]byte(r.Real.Transitive)) {
+		switch {
+		case a.Code == wire.Large:
+			attrs, more = wire.AppendKept(attrs, a, tag.WireSize, func(t []byte) bool { return !ours.Contains(tag.Read(t)) }, more), nil
+		case a.Code == wire.Extended:
+			attrs = wire.AppendKept(attrs, a, 8, isNoColor, nil)
+		case a.Code == wire.ASPath && prepend != 0:
+			attrs = wire.AppendAttr(attrs, a.Flags, a.Code, wire.Prepend(prepend, a.Value))
+		default:
+			attrs = append(attrs, a.Whole...)
+		}
+	}
+	if len(more) > 0 {
+		attrs = wire.AppendAttr(attrs, wire.FlagOptional|wire.FlagTransitive, wire.Large, more)
+	}
+	return attrs
+}
+
+// internal returns a route's attributes inside the AS.
+func (r *Route) internal(ours tag.Range, localPref uint32) []byte {
+	return wire.AppendNumber(r.copied(ours, r.Tags, 0), wire.FlagTransitive, wire.LocalPref, localPref)
+}
+
+// apply returns the attributes and the next hop that the session is sent.
+func (p *exportPolicy) apply(r *outRoute) (attrs []byte, nextHop netip.Addr) {
+	if p.neighbor != nil {
+		attrs, nextHop = r.copied(p.tags, nil, p.tags.ASN), p.neighbor.nextHop
+	} else {
+		attrs, nextHop = r.internal(p.tags, p.localPref(r.Route)), p.nextHop(r.Route)
+	}
+	if med, has := p.med(r); has {
+		attrs = wire.AppendNumber(attrs, wire.FlagOptional, wire.MED, med)
+	}
+	return attrs, nextHop
+}
+
+// isNoColor lets no one's Color extended community (RFC 9012 section 4.3) choose an LSP, here or at a neighbor.
+func isNoColor(community []byte) bool { return binary.BigEndian.Uint16(community) != 0x030B }
+
+func (p *exportPolicy) med(r *outRoute) (_ uint32, has bool) {
+	switch n := p.neighbor; {
+	case n == nil: // the members of a set must not differ in it
+		return r.Real.MED, r.from != nil && r.Real.Flags&rib.HasMED != 0
+	case r.has(p.tags.Entrance(n.session)):
+		return n.med.Preferred, true
+	case r.has(p.tags.Steered()):
+		return n.med.Other, true
+	default:
+		return n.med.Preferred + (n.med.Other-n.med.Preferred)/2, r.has(p.tags.Own())
+	}
+}
+
+// localPref carries out the tags that change it for one router.
+func (p *exportPolicy) localPref(r *Route) uint32 {
+	switch n := p.router.number; {
+	case r.has(p.tags.Leaving(0)), r.has(p.tags.Leaving(n)):
+		return 1
+	case r.has(p.tags.Yield(n)):
+		return max(r.LocalPref, 2) - 1
+	case r.has(p.tags.Prefer(n)):
+		return min(r.LocalPref, math.MaxUint32-1) + 1
+	}
+	return r.LocalPref
+}
+
+// nextHop gives every router but the exit's own the exit router's loopback.
+func (p *exportPolicy) nextHop(r *Route) netip.Addr {
+	exits := p.router.borders.behind(r.NextHop)
+	for _, exit := range exits {
+		loopback := exit.loopback6
+		if r.NextHop.Is4() {
+			loopback = exit.loopback
+		}
+		// Several routers may have a next hop, as on an exchange's LAN.
+		if (len(exits) == 1 || r.has(p.tags.Exit(exit.number))) && exit.name != p.router.name && loopback.IsValid() {
+			return loopback
+		}
+	}
+	return r.NextHop
+}
+
+// borders says which routers have a next hop.
+type borders struct {
+	sessions map[netip.Addr][]border
+	subnets  map[netip.Prefix][]border
+}
+
+type border struct {
+	name                string
+	number              uint32
+	loopback, loopback6 netip.Addr
+}
+
+func bordersOf(cfg *config.Config) *borders {
+	b, byEdge := &borders{map[netip.Addr][]border{}, map[netip.Prefix][]border{}}, map[string]border{}
+	for _, e := range cfg.Edges {
+		r := cfg.Routers[slices.IndexFunc(cfg.Routers, func(r config.Router) bool { return r.Name == e.Router })]
+		byEdge[e.Name] = border{r.Name, r.Number(), r.Loopback, r.Loopback6}
+		for _, subnet := range e.Subnets {
+			b.subnets[subnet] = append(b.subnets[subnet], byEdge[e.Name])
+		}
+	}
+	for _, s := range cfg.Sessions() {
+		b.sessions[s.Address] = append(b.sessions[s.Address], byEdge[s.Edge])
+	}
+	return b
+}
+
+func (b *borders) behind(hop netip.Addr) []border {
+	if b == nil {
+		return nil
+	}
+	found := slices.Clone(b.sessions[hop])
+	for subnet, routers := range b.subnets {
+		if subnet.Contains(hop) {
+			found = append(found, routers...)
+		}
+	}
+	slices.SortFunc(found, func(x, y border) int { return cmp.Compare(x.name, y.name) })
+	return slices.Compact(found)
+}
