@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -118,11 +119,11 @@ func (c *Collector) read(socket *net.UDPConn) {
 			c.socketDrops, dropped = c.socketDrops+uint64(total-dropped), total
 			c.mu.Unlock()
 		}
-		c.receive(from.Addr().Unmap().WithZone(""), datagram[:n])
+		c.receive(from.Addr().Unmap().WithZone(""), from.Port(), datagram[:n])
 	}
 }
 
-func (c *Collector) receive(from netip.Addr, datagram []byte) {
+func (c *Collector) receive(from netip.Addr, port uint16, datagram []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	e, settings, now := c.byAddress[from], &c.cfg.Traffic.Collector, time.Now()
@@ -131,7 +132,21 @@ func (c *Collector) receive(from netip.Addr, datagram []byte) {
 		return
 	}
 	c.flows -= len(e.meter.flows)
-	e.stats.Dropped.TooManyFlows += e.meter.advance(now, settings, c.flows)
-	e.receive(now, c.decoders[from], datagram, c.lookup, settings.MaxFlows-c.flows)
+	e.meter.advance(now, settings)
 	c.flows += len(e.meter.flows)
+	e.receive(now, c.decoders[from], port, datagram, c)
+}
+
+// add counts bytes. A new flow always finds room, at the cost of the lightest tenth of the exporter that has most.
+func (c *Collector) add(e *exporter, key flowKey, bytes float64) {
+	if e.meter.addTo(key, bytes) {
+		return
+	}
+	if c.flows >= c.cfg.Traffic.Collector.MaxFlows {
+		largest := slices.MaxFunc(c.exporters, func(a, b *exporter) int { return len(a.meter.flows) - len(b.meter.flows) })
+		evicted := largest.meter.evict()
+		c.flows, largest.stats.Dropped.TooManyFlows = c.flows-evicted, largest.stats.Dropped.TooManyFlows+uint64(evicted)
+	}
+	e.meter.insert(key, bytes)
+	c.flows++
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"net"
 	"net/netip"
 	"runtime"
@@ -77,7 +78,7 @@ func kbps(input, net byte, n uint32) record {
 func feed(c *Collector, d time.Duration, records map[netip.Addr][]record) {
 	for range d / time.Second {
 		for from, list := range records {
-			c.receive(from, message(list...))
+			c.receive(from, 0, message(list...))
 		}
 		time.Sleep(time.Second)
 	}
@@ -182,7 +183,7 @@ func TestRecordsWithoutARateAreNoMeasurement(t *testing.T) {
 func TestBurstsEvenOutAndOldTrafficGoes(t *testing.T) {
 	onFakeClock(t, func(t *testing.T, c *Collector) {
 		for i := range 30 {
-			c.receive(ams(), message(kbps(1, byte(1+i/15), 50*6)))
+			c.receive(ams(), 0, message(kbps(1, byte(1+i/15), 50*6)))
 			if i%15 > 2 {
 				wantFlows(t, flowsOf(c, nil), fmt.Sprint("acme ams-1 ", 1+i/15, " 6000"))
 			}
@@ -202,6 +203,43 @@ func TestMemoryIsBoundedAndHeavyFlowsStay(t *testing.T) {
 		flows, stats := flowsOf(c, nil), c.Stats()
 		if wantFlows(t, flows[len(flows)-1:], "acme ams-1 250 1000000"); stats.Flows > 100 || stats.Exporters[0].Dropped.TooManyFlows == 0 {
 			t.Errorf("got %+v", stats)
+		}
+	})
+}
+
+// The heavy flows start when the table is already full, and are exported less often than the scan turns it over.
+func TestAScanLeavesHeavyFlowsTheirPlace(t *testing.T) {
+	onFakeClock(t, func(t *testing.T, c *Collector) {
+		const heavy, scanned, limit = 200, 30_000, maxMeasured * 3 / 2
+		cfg := network()
+		cfg.Traffic.Collector.MaxFlows = limit
+		c.Reconfigure(cfg)
+		to := func(n uint32) [4]byte { return [4]byte(binary.BigEndian.AppendUint32(nil, 20<<24+n<<8+1)) }
+		for step := range uint32(12) {
+			var records []record
+			for i := range uint32(scanned) {
+				records = append(records, record{input: 1, to: to(heavy + step*scanned + i), bytes: 40 + i%20, sampling: 1000})
+			}
+			for i := uint32(0); step == 10 && i < heavy; i++ {
+				records = append(records, record{input: 1, to: to(i), bytes: 1e6, sampling: 100})
+			}
+			for part := range slices.Chunk(records, 1000) {
+				c.receive(ams(), 0, message(part...))
+			}
+			time.Sleep(window / slots)
+		}
+		var held, measured float64
+		for _, v := range c.exporters[0].meter.flows {
+			held += float64(c.exporters[0].meter.rate(v, window))
+		}
+		flows := c.Measure().Flows
+		for i, f := range flows {
+			if measured += float64(f.Rate); (f.Rate == 8e6) != (i < heavy) {
+				t.Fatalf("flow %d is %+v", i, f)
+			}
+		}
+		if len(flows) != maxMeasured || c.Stats().Flows > limit || math.Abs(measured-held) > 0.01*(held-heavy*8e6) {
+			t.Errorf("%d flows of %d are measured, with %.0f of %.0f bit/s", len(flows), c.Stats().Flows, measured, held)
 		}
 	})
 }

@@ -97,11 +97,11 @@ func (p *port) sender(r *flowexport.Record) int32 {
 	return p.byAS[cmp.Or(r.PeerAS, r.SourceAS)]
 }
 
-// receive counts a datagram. The meter may grow to hold room flows.
-func (e *exporter) receive(now time.Time, decoder *flowexport.Decoder, datagram []byte, lookup Lookup, room int) {
+// receive counts a datagram.
+func (e *exporter) receive(now time.Time, decoder *flowexport.Decoder, port uint16, datagram []byte, c *Collector) {
 	stats := &e.stats
 	counted, unscaled, early := stats.Counted, stats.Dropped.NoSamplingRate, decoder.NoTemplate
-	err := decoder.Decode(datagram, func(r *flowexport.Record) { e.count(now, r, lookup, room) })
+	err := decoder.Decode(port, datagram, func(r *flowexport.Record) { e.count(now, r, c) })
 	stats.Datagrams, stats.LastHeard = stats.Datagrams+1, now
 	stats.Dropped.NoTemplate += decoder.NoTemplate - early
 	if err != nil {
@@ -118,7 +118,7 @@ func (e *exporter) receive(now time.Time, decoder *flowexport.Decoder, datagram 
 	}
 }
 
-func (e *exporter) count(now time.Time, r *flowexport.Record, lookup Lookup, room int) {
+func (e *exporter) count(now time.Time, r *flowexport.Record, c *Collector) {
 	stats, p := &e.stats, e.ports[r.Input]
 	stats.Records++
 	sampling := cmp.Or(float64(e.SamplingRate), r.Sampling)
@@ -132,6 +132,10 @@ func (e *exporter) count(now time.Time, r *flowexport.Record, lookup Lookup, roo
 		stats.Dropped.SeenTwice++
 		return
 	}
+	if r.Discarded {
+		stats.Dropped.Discarded++
+		return
+	}
 	if sampling == 0 {
 		stats.Dropped.NoSamplingRate++
 		return
@@ -139,20 +143,22 @@ func (e *exporter) count(now time.Time, r *flowexport.Record, lookup Lookup, roo
 	var prefix netip.Prefix
 	routed := r.Destination.IsGlobalUnicast()
 	if routed {
-		prefix, routed = lookup(r.Destination)
+		prefix, routed = c.lookup(r.Destination)
 	}
-	bytes, sender := float64(r.Bytes)*sampling, p.sender(r)
+	bytes, sender := float64(r.Bytes)*sampling*(1+r.Lost), p.sender(r)
 	switch {
 	case !routed:
 		stats.Dropped.NoRoute++
 	case bytes > maxRecordBytes:
 		stats.Dropped.Implausible++
-	case !e.meter.add(flowKey{prefix, sender}, bytes, room):
-		stats.Dropped.TooManyFlows++
-	case sender == fromRouter && p.sole == shared:
-		stats.Counted, stats.UnknownSender = stats.Counted+1, stats.UnknownSender+1
 	default:
-		stats.Counted++
+		c.add(e, flowKey{prefix, sender}, bytes)
+		if stats.Counted++; sender == fromRouter && p.sole == shared {
+			stats.UnknownSender++
+		}
+		if r.NoDirection {
+			stats.UnknownDirection++
+		}
 	}
 }
 

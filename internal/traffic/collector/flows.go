@@ -2,7 +2,9 @@ package collector
 
 import (
 	"cmp"
+	"encoding/binary"
 	"math"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"strings"
@@ -10,6 +12,7 @@ import (
 
 	"github.com/gaissmai/bart"
 
+	"github.com/mppfd/mppfd/internal/input/rate"
 	"github.com/mppfd/mppfd/internal/traffic"
 )
 
@@ -63,10 +66,11 @@ func (c *Collector) snapshot() *Measurement {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	settings, now := &c.cfg.Traffic.Collector, time.Now()
-	m := &Measurement{make([]traffic.Flow, 0, c.flows), now, c.lookup, nil, map[sender]bool{}, map[sender]int{}, settings.Window}
+	m := &Measurement{make([]traffic.Flow, 0, min(c.flows, maxMeasured)), now, c.lookup, nil, map[sender]bool{}, map[sender]int{}, settings.Window}
 	// A place is an edge, or with no edge the inside of a router.
 	type place struct{ router, edge string }
 	watched, unwatched, routerOf := map[place]bool{}, map[place]bool{}, map[string]string{}
+	floor := c.floor(now)
 	for _, e := range c.exporters {
 		ready := e.meter.ready(now, settings)
 		for _, in := range e.Interfaces {
@@ -74,7 +78,7 @@ func (c *Collector) snapshot() *Measurement {
 			watched[at], unwatched[at], routerOf[in.Edge] = true, unwatched[at] || !ready, e.Router
 		}
 		if ready {
-			m.add(e)
+			m.add(e, floor)
 		} else if e.meter.silent(now, settings) {
 			c.flows, e.meter = c.flows-len(e.meter.flows), meter{}
 		}
@@ -99,7 +103,39 @@ func (c *Collector) snapshot() *Measurement {
 	return m
 }
 
-func (m *Measurement) add(e *exporter) {
+// maxMeasured bounds the flows of a measurement, and so the planner's memory and time, whatever scans the address space.
+const maxMeasured = 100_000
+
+// floor is 0 unless there are too many flows. Those below it are then sampled by priority (Duffield, Lund and Thorup,
+// JACM 2007): the ones that are kept are raised to the floor, so that every sum of flows keeps its expected value.
+func (c *Collector) floor(now time.Time) float64 {
+	if c.flows <= maxMeasured {
+		return 0
+	}
+	priorities := make([]float64, 0, c.flows)
+	for _, e := range c.exporters {
+		if e.meter.ready(now, &c.cfg.Traffic.Collector) {
+			for key, v := range e.meter.flows {
+				priorities = append(priorities, key.priority(e.meter.rate(v, e.window)))
+			}
+		}
+	}
+	if len(priorities) <= maxMeasured {
+		return 0
+	}
+	slices.Sort(priorities)
+	return priorities[len(priorities)-maxMeasured-1]
+}
+
+// priority divides a rate by a number between 0 and 1 that is as good as random, and always the same for a flow.
+func (k flowKey) priority(bps int64) float64 {
+	addr := k.prefix.Addr().As16()
+	var random rand.PCG
+	random.Seed(binary.BigEndian.Uint64(addr[:])+uint64(k.origin)<<8+uint64(k.prefix.Bits()), binary.BigEndian.Uint64(addr[8:]))
+	return float64(bps) * (1 << 53) / float64(1+random.Uint64()>>11)
+}
+
+func (m *Measurement) add(e *exporter, floor float64) {
 	m.exporters = append(m.exporters, e.Addresses[0])
 	sends := make([][2]bool, len(e.origins))
 	for key, v := range e.meter.flows {
@@ -108,9 +144,10 @@ func (m *Measurement) add(e *exporter) {
 		if key.origin == fromRouter {
 			f.Router = e.Router
 		}
-		if f.Rate == 0 {
+		if f.Rate == 0 || floor > 0 && key.priority(f.Rate) <= floor {
 			continue
 		}
+		f.Rate = max(f.Rate, int64(min(floor, rate.Max)))
 		m.Flows = append(m.Flows, f)
 		if seen := &sends[key.origin][f.Prefix.Addr().BitLen()/128]; !*seen {
 			*seen, m.whole[senderOf(&f)] = true, true

@@ -58,32 +58,34 @@ func (m *meter) ready(now time.Time, settings *config.Collector) bool {
 	return m.closed >= slots/2 && !m.silent(now, settings)
 }
 
-func (m *meter) add(key flowKey, bytes float64, room int) (fits bool) {
+// addTo counts bytes, if the flow is held.
+func (m *meter) addTo(key flowKey, bytes float64) (held bool) {
 	v := m.flows[key]
-	if v == nil {
-		if len(m.flows) >= room {
-			return false
-		}
-		if v = new(volume); m.flows == nil {
-			m.flows = map[flowKey]*volume{}
-		}
-		m.flows[key] = v
+	if v != nil {
+		v.open += bytes
 	}
-	v.open += bytes
-	return true
+	return v != nil
 }
 
-// advance closes the slots that have ended. If flows, with the others of other exporters, are near
-// their limit, it evicts the lightest so that a new heavy one finds room.
-func (m *meter) advance(now time.Time, settings *config.Collector, others int) (evicted uint64) {
-	if m.silent(now, settings) {
+func (m *meter) insert(key flowKey, bytes float64) {
+	if m.flows == nil {
+		m.flows = map[flowKey]*volume{}
+	}
+	m.flows[key] = &volume{open: bytes}
+}
+
+// advance closes the slots that have ended.
+func (m *meter) advance(now time.Time, settings *config.Collector) {
+	if m.started() && m.silent(now, settings) {
 		*m = meter{}
-		return 0
+	}
+	if !m.started() {
+		return
 	}
 	length := settings.Window / slots
 	ended := int(now.Sub(m.opened) / length)
 	if ended == 0 {
-		return 0
+		return
 	}
 	for key, v := range m.flows {
 		for i := range min(ended, slots+1) {
@@ -94,34 +96,31 @@ func (m *meter) advance(now time.Time, settings *config.Collector, others int) (
 		}
 	}
 	m.opened, m.closed = m.opened.Add(time.Duration(ended)*length), m.closed+ended
-	if excess := others + len(m.flows) - settings.MaxFlows*9/10; excess > 0 {
-		// Each exporter gives up its share.
-		return m.evict(int(math.Ceil(float64(excess) * float64(len(m.flows)) / float64(others+len(m.flows)))))
-	}
-	return 0
 }
 
-func (m *meter) evict(n int) (evicted uint64) {
-	if n == 0 {
-		return 0
-	}
-	totals := make([]float64, 0, len(m.flows))
-	for _, v := range m.flows {
-		totals = append(totals, v.total())
-	}
-	slices.Sort(totals)
-	cut := totals[n-1]
-	lighter, _ := slices.BinarySearch(totals, cut)
-	ties := n - lighter
-	for key, v := range m.flows {
-		if total := v.total(); total < cut {
-			delete(m.flows, key)
-		} else if total == cut && ties > 0 {
-			delete(m.flows, key)
-			ties--
+// evict drops about the lightest tenth of the flows. It finds their weight from a sample, since datagrams are waiting.
+func (m *meter) evict() (evicted int) {
+	const sampleSize, share = 2000, 10
+	var weights []float64
+	for _, v := range m.flows { // a map's order is as good as random
+		if weights = append(weights, v.open+v.total()); len(weights) == sampleSize {
+			break
 		}
 	}
-	return uint64(n)
+	slices.Sort(weights)
+	cut, enough := weights[len(weights)/share], 1+len(m.flows)/share
+	for _, ties := range [...]bool{false, true} {
+		for key, v := range m.flows {
+			if ties && evicted >= enough {
+				break
+			}
+			if weight := v.open + v.total(); weight < cut || ties && weight == cut {
+				delete(m.flows, key)
+				evicted++
+			}
+		}
+	}
+	return evicted
 }
 
 // rate is a flow's mean over the closed slots, in bit/s.

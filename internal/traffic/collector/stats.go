@@ -40,8 +40,13 @@ type ExporterStats struct {
 	Counted   uint64     `json:"counted"`
 	// UnknownSender counts the records on a shared edge that fit no neighbor. They are counted as
 	// traffic that starts at the router.
-	UnknownSender uint64  `json:"unknown_sender"`
-	Dropped       Dropped `json:"dropped"`
+	UnknownSender uint64 `json:"unknown_sender"`
+	// UnknownDirection counts the records that may have been observed on the way out, and so count twice.
+	UnknownDirection uint64 `json:"unknown_direction"`
+	// Lost counts the samples, records or, of NetFlow v9, datagrams that never came, and LossShare is their part of late.
+	Lost      uint64  `json:"lost"`
+	LossShare float64 `json:"loss_share"`
+	Dropped   Dropped `json:"dropped"`
 
 	// due is set once it has had the time to be heard, and talks if it was heard in that time.
 	due, talks bool
@@ -58,7 +63,9 @@ type Dropped struct {
 	NoSamplingRate uint64 `json:"no_sampling_rate"`
 	NoRoute        uint64 `json:"no_route"`
 	Implausible    uint64 `json:"implausible"`
-	// TooManyFlows counts evicted flows too.
+	// Discarded is for traffic that the router did not forward.
+	Discarded uint64 `json:"discarded"`
+	// TooManyFlows counts evicted flows.
 	TooManyFlows uint64 `json:"too_many_flows"`
 }
 
@@ -72,6 +79,9 @@ func (c *Collector) Stats() Stats {
 		s := e.stats
 		s.Router, s.Address, s.State = e.Router, e.Addresses[0], Warming
 		s.due, s.talks = now.Sub(e.added) > settings.Silence, now.Sub(s.LastHeard) <= settings.Silence
+		for _, addr := range e.Addresses {
+			s.Lost, s.LossShare = s.Lost+c.decoders[addr].Lost, max(s.LossShare, c.decoders[addr].LossShare())
+		}
 		if e.meter.silent(now, settings) {
 			s.State = Silent
 		} else if e.meter.ready(now, settings) {
@@ -111,5 +121,6 @@ func (d Dropped) ByReason() map[string]uint64 {
 	return map[string]uint64{
 		"malformed": d.Malformed, "no_template": d.NoTemplate, "other_interface": d.OtherInterface, "seen_twice": d.SeenTwice,
 		"no_sampling_rate": d.NoSamplingRate, "no_route": d.NoRoute, "implausible": d.Implausible, "too_many_flows": d.TooManyFlows,
+		"discarded": d.Discarded,
 	}
 }

@@ -12,33 +12,35 @@ import (
 
 // Information elements, by their names in IANA's IPFIX registry. NetFlow v9 has the same numbers.
 const (
-	octetDeltaCount        = 1
-	ingressInterface       = 10
-	destinationIPv4Address = 12
-	egressInterface        = 14
-	bgpSourceAsNumber      = 16
-	postOctetDeltaCount    = 23
-	destinationIPv6Address = 28
-	samplingInterval       = 34
-	samplerID              = 48
-	samplerRandomInterval  = 50
-	sourceMacAddress       = 56
-	flowDirection          = 61
-	interfaceName          = 82
-	interfaceDescription   = 83
-	octetTotalCount        = 85
-	bgpPrevAdjacentAs      = 129
-	flowEndReason          = 136
-	initiatorOctets        = 231
-	selectorID             = 302
-	samplingPacketInterval = 305
-	samplingPacketSpace    = 306
-	samplingSize           = 309
-	samplingPopulation     = 310
-	samplingProbability    = 311
-	dataLinkFrameSize      = 312
-	dataLinkFrameSection   = 315
-	layer2OctetDeltaCount  = 352
+	octetDeltaCount          = 1
+	ingressInterface         = 10
+	destinationIPv4Address   = 12
+	egressInterface          = 14
+	bgpSourceAsNumber        = 16
+	postOctetDeltaCount      = 23
+	destinationIPv6Address   = 28
+	samplingInterval         = 34
+	samplerID                = 48
+	samplerRandomInterval    = 50
+	sourceMacAddress         = 56
+	flowDirection            = 61
+	interfaceName            = 82
+	interfaceDescription     = 83
+	octetTotalCount          = 85
+	forwardingStatus         = 89
+	bgpPrevAdjacentAs        = 129
+	flowEndReason            = 136
+	initiatorOctets          = 231
+	ingressPhysicalInterface = 252
+	selectorID               = 302
+	samplingPacketInterval   = 305
+	samplingPacketSpace      = 306
+	samplingSize             = 309
+	samplingPopulation       = 310
+	samplingProbability      = 311
+	dataLinkFrameSize        = 312
+	dataLinkFrameSection     = 315
+	layer2OctetDeltaCount    = 352
 )
 
 // elements holds those of one record.
@@ -48,8 +50,9 @@ type elements struct {
 	layer2, post, initiator, frame, total uint64
 	// continues is set if more records of the flow will follow.
 	continues bool
-	output    uint32
-	hasOutput bool
+	// physical stands in for Input.
+	physical, output uint32
+	hasOutput        bool
 
 	sampler              uint64
 	hasSampler, hasInput bool
@@ -62,7 +65,7 @@ type elements struct {
 func wanted(element uint16) bool { return new(elements).read(element, nil) }
 
 func (e *elements) read(element uint16, field []byte) (known bool) {
-	const activeTimeout = 2
+	const activeTimeout, forwarded = 2, 1
 	switch element {
 	case octetDeltaCount:
 		e.Bytes = number(field)
@@ -80,6 +83,10 @@ func (e *elements) read(element uint16, field []byte) (known bool) {
 		e.continues = number(field) == activeTimeout
 	case ingressInterface:
 		e.Input, e.hasInput = uint32(number(field)), true
+	case ingressPhysicalInterface:
+		e.physical = uint32(number(field))
+	case forwardingStatus: // its top two bits say unknown, forwarded, dropped or consumed (RFC 7270 section 4.12)
+		e.Discarded = uint8(number(field))>>6 > forwarded
 	case egressInterface:
 		e.output, e.hasOutput = uint32(number(field)), true
 	case destinationIPv4Address, destinationIPv6Address:
@@ -98,7 +105,8 @@ func (e *elements) read(element uint16, field []byte) (known bool) {
 	case sourceMacAddress:
 		copy(e.SourceMAC[:], field)
 	case flowDirection:
-		e.Outbound = number(field) == 1
+		// Junos sends 255 for both directions, unless it has flow-key flow-direction.
+		e.Outbound, e.NoDirection = number(field) == 1, number(field) > 1
 	case interfaceName:
 		e.name = field
 	case interfaceDescription:
@@ -136,6 +144,7 @@ func (e *elements) readSampling(element uint16, field []byte) (known bool) {
 }
 
 func (e *elements) record() Record {
+	e.Input = cmp.Or(e.Input, e.physical)
 	r := e.Record
 	// A probe such as softflowd has one interface, and its direction says only which address is lower.
 	r.Outbound = r.Outbound && (!e.hasOutput || e.output != r.Input)

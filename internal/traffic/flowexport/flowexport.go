@@ -29,8 +29,12 @@ type Record struct {
 	// PeerAS and SourceAS are 0 if not known. Exporters of NetFlow v5 put either in SourceAS.
 	PeerAS, SourceAS uint32
 	SourceMAC        [6]byte
-	// Outbound is set if the traffic was observed as it left.
-	Outbound bool
+	// Outbound is set if the traffic was observed as it left, and NoDirection if the exporter says that it cannot tell.
+	Outbound, NoDirection bool
+	// Discarded is set if the router did not forward the traffic.
+	Discarded bool
+	// Lost is how many samples were lately lost for each that came.
+	Lost float64
 }
 
 // Counts tally what a decoder has seen, other than records.
@@ -38,6 +42,8 @@ type Counts struct {
 	Templates, Options, CounterSamples uint64
 	// NoTemplate counts the sets of records that came before their template.
 	NoTemplate uint64
+	// Lost counts the samples, records or, of NetFlow v9, datagrams that the exporter made and that never came.
+	Lost uint64
 }
 
 // Decoder reads the datagrams of one exporter. The zero value is ready.
@@ -48,15 +54,22 @@ type Decoder struct {
 	// Names holds the interface names that the exporter has sent.
 	Names map[uint32]string
 
+	// port is the source port of the datagram that is being read.
+	port      uint16
 	templates map[templateKey]template
+	// sendsData holds the ports from which records have come.
+	sendsData map[uint16]bool
+	streams   map[streamKey]*stream
+	loss      loss
 	rates     map[rateKey]float64
 	record    Record
 }
 
 var errCutOff = errors.New("the datagram is cut off")
 
-// Decode visits each record, up to any fault. The record is valid only during the visit.
-func (d *Decoder) Decode(datagram []byte, visit func(*Record)) (err error) {
+// Decode visits each record of a datagram from a source port, up to any fault. The record is valid only during the visit.
+func (d *Decoder) Decode(port uint16, datagram []byte, visit func(*Record)) (err error) {
+	d.port = port
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("the datagram is malformed: %v", cause)
@@ -92,12 +105,14 @@ func (d *Decoder) netFlow5(datagram []byte, visit func(*Record)) error {
 	if err := netflowlegacy.DecodeMessageVersion(bytes.NewBuffer(datagram), &packet); err != nil {
 		return err
 	}
+	n := uint32(len(packet.Records))
+	d.follow(streamKey{port: d.port, domain: uint32(packet.EngineType)<<8 | uint32(packet.EngineId)}, packet.FlowSequence, load{n, n}, false)
 	for _, r := range packet.Records {
 		d.record = Record{
 			Destination: netip.AddrFrom4([4]byte{byte(r.DstAddr >> 24), byte(r.DstAddr >> 16), byte(r.DstAddr >> 8), byte(r.DstAddr)}),
 			Bytes:       uint64(r.DOctets), Input: uint32(r.Input), SourceAS: uint32(r.SrcAS),
-			// Juniper sets the interval but not the mode, in the top two bits.
-			Sampling: float64(max(1, packet.SamplingInterval&intervalBits)),
+			// Juniper sets the interval but not the mode, in the top two bits. Huawei samples, and leaves it 0.
+			Sampling: float64(packet.SamplingInterval & intervalBits),
 		}
 		visit(&d.record)
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -110,8 +111,18 @@ func samples() map[string]sample {
 			ipfixMessage(set(2, "0100 0002 01380002 013bffff"), set(256, "05dc 2e"+frame)),
 			"{192.0.2.1 1500 0 0 0 0 [2 0 0 0 0 2] false}",
 		},
-		"a withdrawn template":  {ipfixMessage(flows, set(2, "0100 0000"), set(256, "c0000201 0064 07")), ""},
-		"fields without length": {ipfixMessage(set(2, "0100 0001 00010000"), set(256, "00000000")), ""},
+		"a physical interface, with each forwarding status and Juniper's direction": {
+			ipfixMessage(set(2, "0100 0003 00fc0001 00590001 003d0001"), set(256, "07 00 00  07 40 ff  07 82 00  07 c3 00")),
+			"{invalid IP 0 0 7 0 0 [0 0 0 0 0 0] false}{invalid IP 0 0 7 0 0 [0 0 0 0 0 0] false no direction}" +
+				strings.Repeat("{invalid IP 0 0 7 0 0 [0 0 0 0 0 0] false discarded}", 2),
+		},
+		"a sample that an ACL dropped": {
+			unhex(sFlowHead + "00000001" + tagged(1, "00000001 00000007 00000064 00000000 00000000 00000007 40000102 00000000")),
+			"{invalid IP 0 100 7 0 0 [0 0 0 0 0 0] false discarded}",
+		},
+		"NetFlow v5 without a rate": {append([]byte{0, 5, 0, 1}, make([]byte, 20+48)...), "{0.0.0.0 0 0 0 0 0 [0 0 0 0 0 0] false}"},
+		"a withdrawn template":      {ipfixMessage(flows, set(2, "0100 0000"), set(256, "c0000201 0064 07")), ""},
+		"fields without length":     {ipfixMessage(set(2, "0100 0001 00010000"), set(256, "00000000")), ""},
 		"an expanded sample, taken on the way out, after a vendor's": {
 			unhex(sFlowHead + "00000002" + tagged(4413<<12|1, "ffffffff") + tagged(3, "00000001 00000000 00000009 00000200 00000000 00000000 00000000 00000007 00000000 00000009 00000002"+
 				tagged(1, "00000001 000005dc 00000004 0000002e"+frame+"0000")+
@@ -126,10 +137,91 @@ func samples() map[string]sample {
 	}
 }
 
+func describe(r *Record) string {
+	more := map[bool]string{true: " discarded"}[r.Discarded] + map[bool]string{true: " no direction"}[r.NoDirection]
+	return fmt.Sprintf("{%v %v %v %v %v %v %v %v%s}", r.Destination, r.Bytes, r.Sampling, r.Input, r.PeerAS, r.SourceAS, r.SourceMAC, r.Outbound, more)
+}
+
+func TestEachProcessHasItsOwnTemplates(t *testing.T) {
+	var d Decoder
+	byInput, byBytes := set(2, "0100 0002 000a0001 00010001"), set(2, "0100 0002 00010001 000a0001")
+	for i, step := range []struct {
+		port uint16
+		set  []byte
+		want string
+	}{
+		{1, byInput, ""},
+		{2, set(256, "0764"), "7"}, // port 1 may be only for templates
+		{1, set(256, "0764"), "7"},
+		{2, set(256, "0764"), ""},
+		{2, byBytes, ""},
+		{2, set(256, "6407"), "7"},
+		{1, set(256, "0764"), "7"},
+	} {
+		got := ""
+		if err := d.Decode(step.port, ipfixMessage(step.set), func(r *Record) { got += fmt.Sprint(r.Input) }); err != nil || got != step.want {
+			t.Errorf("step %d: got input %q, %v; want %q", i, got, err, step.want)
+		}
+	}
+}
+
+func TestLostSamplesAreMadeUpFor(t *testing.T) {
+	const rate = 100
+	for name, c := range map[string]struct {
+		// The first three are how far each counter goes from one sample to the next.
+		sequence, pool, drops uint32
+		want                  float64
+	}{
+		"none": {1, rate, 0, 0}, "in the router": {1, 10 * rate, 9, 9}, "on the way": {4, 4 * rate, 0, 3}, "without a pool": {1, 0, 9, 9},
+		"another source's drops": {1, rate, 9, 0}, "counters that stand still": {0, 0, 0, 0}, "wild counters": {1 << 20, 0, 1 << 20, 0},
+	} {
+		var d Decoder
+		var got float64
+		for i := range uint32(50) {
+			sample := fmt.Sprintf("%08x 00000007 %08x %08x %08x 00000007 00000008 00000000", i*c.sequence-3, rate, i*c.pool, i*c.drops)
+			if err := d.Decode(0, unhex(sFlowHead+"00000001"+tagged(1, sample)), func(r *Record) { got = r.Lost }); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if math.Abs(got-c.want) > 1e-6 {
+			t.Errorf("%s: %v are lost for each, want %v", name, got, c.want)
+		}
+	}
+}
+
+func TestLostDatagramsAreCounted(t *testing.T) {
+	const records = 5
+	for name, c := range map[string]struct {
+		version   int
+		sequences []uint32
+		want      uint64
+	}{
+		"IPFIX": {ipfix, []uint32{0, 5, 10}, 0}, "IPFIX with a gap": {ipfix, []uint32{0, 5, 20}, 10}, "IPFIX by datagrams": {ipfix, []uint32{1, 2, 3}, 0},
+		"out of order": {ipfix, []uint32{0, 10, 5, 15}, 0}, "a restart": {ipfix, []uint32{1 << 30, 0, 5}, 0},
+		"v9": {netFlow9, []uint32{1, 2, 3}, 0}, "v9 with a gap": {netFlow9, []uint32{1, 2, 12}, 9}, "v9 by records": {netFlow9, []uint32{0, 5, 10}, 0},
+	} {
+		var d Decoder
+		for _, n := range c.sequences {
+			data := set(256, strings.Repeat("00000064", records))
+			datagram, at := ipfixMessage(set(2, "0100 0001 00010004"), data), 8
+			if c.version == netFlow9 {
+				datagram, at = v9Message(set(0, "0100 0001 00010004"), data), 12
+			}
+			binary.BigEndian.PutUint32(datagram[at:], n)
+			if err := d.Decode(0, datagram, func(*Record) {}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if d.Lost != c.want || (d.LossShare() > 0.01) != (c.want > 0) {
+			t.Errorf("%s: %d are lost, a share of %v; want %d", name, d.Lost, d.LossShare(), c.want)
+		}
+	}
+}
+
 func TestOtherForms(t *testing.T) {
 	for name, s := range samples() {
 		var got string
-		if err := new(Decoder).decode(s.datagram, func(r *Record) { got += fmt.Sprint(*r) }); err != nil {
+		if err := new(Decoder).decode(s.datagram, func(r *Record) { got += describe(r) }); err != nil {
 			got += err.Error()
 		}
 		if got != s.want {
@@ -141,7 +233,7 @@ func TestOtherForms(t *testing.T) {
 func TestTemplatesAreBounded(t *testing.T) {
 	var d Decoder
 	for id := range 3 * maxTemplates {
-		if err := d.Decode(ipfixMessage(set(2, fmt.Sprintf("%04x 0001 00010004", 256+id))), nil); err != nil || len(d.templates) > maxTemplates {
+		if err := d.Decode(0, ipfixMessage(set(2, fmt.Sprintf("%04x 0001 00010004", 256+id))), nil); err != nil || len(d.templates) > maxTemplates {
 			t.Fatalf("%d templates, %v", len(d.templates), err)
 		}
 	}

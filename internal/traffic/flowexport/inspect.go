@@ -102,11 +102,11 @@ func (in *inspector) file(data []byte) error {
 	case len(data) > MaxDatagram:
 		return fmt.Errorf("the file has %d bytes: want one datagram, or a pcap capture", len(data))
 	}
-	return in.datagram(data)
+	return in.datagram(0, data)
 }
 
-func (in *inspector) datagram(data []byte) error {
-	err := in.decoder.Decode(data, in.add)
+func (in *inspector) datagram(port uint16, data []byte) error {
+	err := in.decoder.Decode(port, data, in.add)
 	if err != nil {
 		return err
 	}
@@ -145,7 +145,7 @@ func (in *inspector) capture(data []byte, order binary.ByteOrder) error {
 			continue
 		}
 		size := min(len(packet.udp), max(udpHeader, int(number(packet.udp[4:6]))))
-		switch err := in.datagram(packet.udp[udpHeader:size]); {
+		switch err := in.datagram(uint16(number(packet.udp[:2])), packet.udp[udpHeader:size]); {
 		case err != nil:
 			in.Malformed++
 		case in.Exporter.IsValid() && in.Exporter != packet.source:

@@ -53,7 +53,7 @@ func TestRealProbes(t *testing.T) {
 			var d Decoder
 			bytes, datagram := map[netip.Addr]float64{}, make([]byte, MaxDatagram)
 			for n, err := socket.Read(datagram); err == nil; n, err = socket.Read(datagram) {
-				if err := d.Decode(datagram[:n], func(r *Record) {
+				if err := d.Decode(0, datagram[:n], func(r *Record) {
 					if !r.Outbound {
 						bytes[r.Destination] += float64(r.Bytes) * r.Sampling
 					}

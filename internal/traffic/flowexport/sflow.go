@@ -21,16 +21,20 @@ const (
 	addressIPv6 = 2
 )
 
-func skipAddress(c *wire.Cursor) {
+// outputDiscarded is the format of a sample's output that gives the reason why the packet was dropped.
+const outputDiscarded = 1
+
+func readAddress(c *wire.Cursor) (addr netip.Addr) {
 	if kind := c.Uint32(); kind == addressIPv4 || kind == addressIPv6 {
-		c.Addr(kind == addressIPv6)
+		addr = c.Addr(kind == addressIPv6)
 	}
+	return addr
 }
 
 func (d *Decoder) sFlow(datagram []byte, visit func(*Record)) error {
 	c := wire.NewCursor(datagram[4:])
-	skipAddress(c)
-	c.Bytes(12) // sub-agent, sequence number and uptime
+	from := streamKey{agent: readAddress(c), domain: c.Uint32()}
+	c.Bytes(8) // sequence number and uptime
 	for n := c.Uint32(); n > 0; n-- {
 		format := c.Uint32()
 		sample := c.Bytes(int(c.Uint32()))
@@ -41,7 +45,7 @@ func (d *Decoder) sFlow(datagram []byte, visit func(*Record)) error {
 		case sflow.SAMPLE_FORMAT_COUNTER, sflow.SAMPLE_FORMAT_EXPANDED_COUNTER:
 			d.CounterSamples++
 		case sflow.SAMPLE_FORMAT_FLOW, sflow.SAMPLE_FORMAT_EXPANDED_FLOW:
-			if !d.record.readSample(wire.NewCursor(sample), format == sflow.SAMPLE_FORMAT_EXPANDED_FLOW) {
+			if !d.readSample(from, wire.NewCursor(sample), format == sflow.SAMPLE_FORMAT_EXPANDED_FLOW) {
 				return errors.New("a flow sample is cut off")
 			}
 			visit(&d.record)
@@ -53,7 +57,7 @@ func (d *Decoder) sFlow(datagram []byte, visit func(*Record)) error {
 	return nil
 }
 
-func (r *Record) readSample(c *wire.Cursor, expanded bool) (ok bool) {
+func (d *Decoder) readSample(from streamKey, c *wire.Cursor, expanded bool) (ok bool) {
 	// A compact sample packs each kind and its index into one word.
 	pair := func(indexBits int) (kind, index uint32) {
 		if kind = c.Uint32(); expanded {
@@ -61,12 +65,14 @@ func (r *Record) readSample(c *wire.Cursor, expanded bool) (ok bool) {
 		}
 		return kind >> indexBits, kind & (1<<indexBits - 1)
 	}
-	c.Uint32() // sequence number
+	r, sequence := &d.record, c.Uint32()
 	sourceKind, source := pair(24)
 	*r = Record{Sampling: float64(c.Uint32())}
-	c.Bytes(8) // pool and drops
+	from.source = uint64(sourceKind)<<32 | uint64(source)
+	r.Lost = d.followSamples(from, sampleCounts{sequence, c.Uint32(), c.Uint32()}, r.Sampling)
 	_, r.Input = pair(30)
 	outputKind, output := pair(30)
+	r.Discarded = outputKind == outputDiscarded
 	r.Outbound = sourceKind == 0 && outputKind == 0 && source != 0 && source == output && source != r.Input
 	for n := c.Uint32(); n > 0 && !c.Short; n-- {
 		header := sflow.RecordHeader{DataFormat: c.Uint32(), Length: c.Uint32()}
@@ -79,7 +85,7 @@ func (r *Record) readSample(c *wire.Cursor, expanded bool) (ok bool) {
 func (r *Record) readFlowData(header *sflow.RecordHeader, data []byte) {
 	if header.DataFormat == sflow.FLOW_TYPE_EXT_GATEWAY { // goflow2 fails on a path of several segments
 		c := wire.NewCursor(data)
-		skipAddress(c)
+		readAddress(c)
 		c.Uint32() // the router's own AS
 		r.SourceAS, r.PeerAS = c.Uint32(), c.Uint32()
 	}

@@ -17,8 +17,8 @@ const (
 )
 
 const (
-	// maxTemplates bounds an exporter's templates, and also its samplers and interface names.
-	maxTemplates = 4096
+	// maxTemplates bounds an exporter's templates, each of which is held twice, and also its samplers, streams and interface names.
+	maxTemplates = 8192
 	maxFields    = 512
 
 	firstDataSet   = 256
@@ -28,24 +28,32 @@ const (
 type templateKey struct {
 	version, id uint16
 	domain      uint32
+	// port is the exporting process's (RFC 7011 section 8.4), or anyPort for the latest template of this number.
+	port int32
 }
+
+const anyPort = -1
 
 type template struct {
 	fields  []netflow.Field
 	options bool
+	port    uint16
 }
 
 // sets reads a datagram of NetFlow v9 (RFC 3954) or IPFIX (RFC 7011).
 func (d *Decoder) sets(datagram []byte, visit func(*Record)) error {
 	c := wire.NewCursor(datagram)
-	key := templateKey{version: c.Uint16()}
+	key := templateKey{version: c.Uint16(), port: int32(d.port)}
 	if size := int(c.Uint16()); key.version == ipfix {
 		c.Rest = c.Bytes(size - 4)
-		c.Bytes(8) // time and sequence number
+		c.Uint32() // time
 	} else {
-		c.Bytes(12)
+		c.Bytes(8)
 	}
+	sequence, options, unread := c.Uint32(), d.Options, d.NoTemplate
 	key.domain = c.Uint32()
+	var flows uint32
+	count := func(r *Record) { flows++; visit(r) }
 	for len(c.Rest) >= 4 && number(c.Rest[:4]) != 0 { // some exporters pad the datagram
 		key.id = c.Uint16()
 		set := c.Bytes(int(c.Uint16()) - 4)
@@ -56,7 +64,7 @@ func (d *Decoder) sets(datagram []byte, visit func(*Record)) error {
 		if key.id < firstDataSet {
 			err = d.learn(key, bytes.NewBuffer(set))
 		} else {
-			err = d.data(key, bytes.NewBuffer(set), visit)
+			err = d.data(key, bytes.NewBuffer(set), count)
 		}
 		if err != nil {
 			return fmt.Errorf("set %d: %w", key.id, err)
@@ -64,6 +72,10 @@ func (d *Decoder) sets(datagram []byte, visit func(*Record)) error {
 	}
 	if c.Short {
 		return errCutOff
+	}
+	from := streamKey{port: d.port, version: key.version, domain: key.domain}
+	if d.follow(from, sequence, load{flows, flows + uint32(d.Options-options)}, key.version == netFlow9); d.NoTemplate > unread {
+		delete(d.streams, from) // there is no telling how many records it held
 	}
 	return nil
 }
@@ -82,13 +94,13 @@ func (d *Decoder) learn(set templateKey, data *bytes.Buffer) (err error) {
 		var records []netflow.NFv9OptionsTemplateRecord
 		records, err = netflow.DecodeNFv9OptionsTemplateSet(data)
 		for _, r := range records {
-			found[r.TemplateId] = template{append(asElements(r.Scopes), r.Options...), true}
+			found[r.TemplateId] = template{fields: append(asElements(r.Scopes), r.Options...), options: true}
 		}
 	case [2]uint16{ipfix, 3}:
 		var records []netflow.IPFIXOptionsTemplateRecord
 		records, err = netflow.DecodeIPFIXOptionsTemplateSet(data)
 		for _, r := range records {
-			found[r.TemplateId] = template{append(r.Scopes, r.Options...), true}
+			found[r.TemplateId] = template{fields: append(r.Scopes, r.Options...), options: true}
 		}
 	}
 	if len(found) > 0 {
@@ -96,7 +108,7 @@ func (d *Decoder) learn(set templateKey, data *bytes.Buffer) (err error) {
 	}
 	for id, t := range found {
 		if id >= firstDataSet {
-			err = errors.Join(err, d.store(templateKey{set.version, id, set.domain}, t))
+			err = errors.Join(err, d.store(templateKey{set.version, id, set.domain, set.port}, t))
 		}
 	}
 	return err
@@ -116,12 +128,15 @@ func asElements(scopes []netflow.Field) []netflow.Field {
 }
 
 func (d *Decoder) store(key templateKey, t template) error {
+	latest := key
+	latest.port, t.port = anyPort, d.port
 	delete(d.templates, key)
+	delete(d.templates, latest)
 	if len(t.fields) > maxFields {
 		return fmt.Errorf("template %d has %d fields: want at most %d", key.id, len(t.fields), maxFields)
 	}
 	if t.fields = condense(t.fields); len(t.fields) > 0 { // else it is a withdrawal
-		d.templates = put(d.templates, key, t)
+		d.templates = put(put(d.templates, latest, t), key, t)
 		d.Templates++
 	}
 	return nil
@@ -155,6 +170,12 @@ func condense(fields []netflow.Field) (kept []netflow.Field) {
 
 func (d *Decoder) data(key templateKey, data *bytes.Buffer, visit func(*Record)) error {
 	t, known := d.templates[key]
+	if d.sendsData = put(d.sendsData, d.port, true); !known {
+		// An exporter may send templates from a port of their own. One that sends records too is another process.
+		key.port = anyPort
+		t, known = d.templates[key]
+		known = known && !d.sendsData[t.port]
+	}
 	if !known {
 		d.NoTemplate++
 		return nil

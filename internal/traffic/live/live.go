@@ -2,6 +2,7 @@
 package live
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -237,14 +238,23 @@ func (e flowExits) find(f traffic.Flow) (edge string, known bool) {
 }
 
 func (l *Traffic) watchFaults(ctx context.Context) {
+	const tolerableLoss = 0.02
 	var overrun, overflow recent
+	undirected := map[netip.Addr]*recent{}
 	l.Alerts.Poll(ctx, func(faults map[string]error) {
 		cfg, stats, evicted := l.Routes.Config(), l.collector.Stats(), uint64(0)
+		window := cfg.Traffic.Collector.Window
 		for _, e := range stats.Exporters {
-			faults[fmt.Sprintf("estimates stand in for exporter %s of router %s", e.Address, e.Router)] = e.Fault()
+			name := fmt.Sprintf("exporter %s of router %s", e.Address, e.Router)
+			if e.LossShare > tolerableLoss && e.State != collector.Silent {
+				faults["samples of "+name+" are being lost"] = errors.New("sample less often, or raise its export limit; only sFlow's rates are corrected for it")
+			}
+			if undirected[e.Address] = cmp.Or(undirected[e.Address], new(recent)); undirected[e.Address].grew(e.UnknownDirection, window) {
+				faults[name+" gives no direction, so traffic counts twice if it samples output too"] = errors.New("on Junos, set flow-key flow-direction")
+			}
+			faults["estimates stand in for "+name] = e.Fault()
 			evicted += e.Dropped.TooManyFlows
 		}
-		window := cfg.Traffic.Collector.Window
 		if overrun.grew(stats.SocketDrops, window) {
 			faults["the collector loses datagrams, so rates read low"] = errors.New("sample less often, or raise net.core.rmem_max and restart")
 		}
