@@ -90,7 +90,7 @@ func (r *Route) copied(ours tag.Range, tags []tag.Tag, prepend uint32) []byte {
 	for a := range wire.All([]byte(r.Real.Transitive)) {
 		switch {
 		case a.Code == wire.Large:
-			attrs, more = wire.AppendKept(attrs, a, tag.WireSize, func(t []byte) bool { return !ours.Contains(tag.Read(t)) }, more), nil
+			attrs, more = wire.AppendKept(attrs, a, tag.WireSize, ours.Lacks, more), nil
 		case a.Code == wire.Extended:
 			attrs = wire.AppendKept(attrs, a, 8, isNoColor, nil)
 		case a.Code == wire.ASPath && prepend != 0:

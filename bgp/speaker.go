@@ -129,9 +129,10 @@ func (s *Speaker) Reconfigure(ctx context.Context, cfg *config.Config) error {
 	return s.addPeers(wanted)
 }
 
-// Ping returns once the speaker could pass on a withdrawal. Those of plain routes need a turn of GoBGP's one loop.
+// Ping returns once the speaker could hear and pass on a withdrawal. That takes a turn of GoBGP's one loop if there
+// are plain routes to send, or if a session waits for room in its backlog.
 func (s *Speaker) Ping(ctx context.Context) error {
-	if s.out.hasNeighbors() {
+	if s.out.hasNeighbors() || s.gobgp.PushesBack() {
 		return s.gobgp.Ping(ctx)
 	}
 	return nil

@@ -12,12 +12,22 @@ type LSP struct {
 	Directory Path     `key:"directory"`
 	Formats   []string `key:"formats" oneof:"json junos iosxr frr linux"`
 	// MaxColors caps the LSPs from one head to one tail. The routers' policy knows this many.
-	MaxColors     int        `key:"max_colors" range:"1 89"`
+	MaxColors int `key:"max_colors" range:"1 89"`
+	// FirstColor is the lowest of those colours.
+	FirstColor    int        `key:"first_color" range:"1 2000000000"`
 	BandwidthStep Rate       `key:"bandwidth_step"`
 	Labels        LabelRange `key:"labels"`
 	// OnChange is a program and its arguments. It runs in Directory when the files there change.
 	OnChange        []string      `key:"on_change"`
 	OnChangeTimeout time.Duration `key:"on_change_timeout" range:"10ms 1h"`
+}
+
+// ColorRank counts a colour from 1, as the tags do. It gives 0 for one that is not mppfd's.
+func (l *LSP) ColorRank(color int) int {
+	if rank := color - max(l.FirstColor, 1) + 1; rank >= 1 && rank <= l.MaxColors {
+		return rank
+	}
+	return 0
 }
 
 // LabelRange is a block of MPLS labels, both ends included, that no router uses for anything else.
@@ -28,7 +38,7 @@ type LabelRange struct {
 
 func defaultLSP() LSP {
 	return LSP{
-		Formats: []string{"json"}, MaxColors: 16, BandwidthStep: 10e6,
+		Formats: []string{"json"}, MaxColors: 16, FirstColor: 1, BandwidthStep: 10e6,
 		Labels: LabelRange{Min: 100000, Max: 199999}, OnChangeTimeout: 30 * time.Second,
 	}
 }

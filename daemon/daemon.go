@@ -43,13 +43,14 @@ type Options struct {
 	Load func() (*config.Config, error)
 	// Reload asks for a reload. It may be nil.
 	Reload <-chan os.Signal
-	// Log takes the level and format of the configuration.
+	// Log takes the level and format of the configuration. Run never waits for its output, and drops the lines that that does not take.
 	Log *logrus.Logger
 }
 
 type daemon struct {
 	Options
 	started   time.Time
+	logQueue  *task.LogQueue
 	alerts    *task.Alerts
 	health    task.Health
 	triggers  *planner.Triggers
@@ -71,6 +72,7 @@ type daemon struct {
 // Run is the daemon. When ctx ends it hands every prefix back to plain BGP, closes its sessions and returns nil.
 func Run(ctx context.Context, options Options) error {
 	d := &daemon{Options: options, started: time.Now(), alerts: task.NewAlerts(options.Log), triggers: planner.NewTriggers()}
+	defer d.queueLog()()
 	cfg, err := d.load()
 	if err != nil {
 		return err
@@ -92,7 +94,7 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 	defer d.stop()
-	speakerDeadline, loop := d.health.Watch("the BGP speaker"), d.newPlanner(cfg)
+	speakerDeadline, tableDeadline, loop := d.health.Watch("the BGP speaker"), d.health.Watch("the table of routes"), d.newPlanner(cfg)
 	if cfg.BMP.Listen.IsValid() {
 		if d.station, err = bmp.Listen(cfg, d.Log, d.routes); err != nil {
 			return err
@@ -114,8 +116,9 @@ func Run(ctx context.Context, options Options) error {
 		func(ctx context.Context) { systemd.Watchdog(ctx, d.Healthy) },
 		func(ctx context.Context) { d.estimates.Follow(ctx, d.routes.Config) },
 		func(ctx context.Context) { d.pingSpeaker(ctx, speakerDeadline) },
+		func(ctx context.Context) { d.pingTable(ctx, tableDeadline) },
 		func(ctx context.Context) { d.history.Advise(ctx, d.Log, d.enforcer.Current) },
-		d.routes.Run, d.routes.Sweep, d.standby.Run, d.runStation, d.traffic.Run,
+		d.routes.Run, d.routes.Sweep, d.standby.Run, d.runStation, d.traffic.Run, d.watchLog,
 	} {
 		tasks.Go(func() error { run(rest); return nil })
 	}
@@ -193,17 +196,6 @@ func (d *daemon) runStation(ctx context.Context) {
 	})
 }
 
-// pingSpeaker notices a stuck GoBGP loop, under which KEEPALIVEs go on while withdrawals do not.
-func (d *daemon) pingSpeaker(ctx context.Context, deadline *task.Deadline) {
-	const patience = 30 * time.Second // dropping a full table takes the loop some seconds
-	task.Every(ctx, time.Second, func() {
-		deadline.Set(patience)
-		if d.speaker.Ping(ctx) == nil {
-			deadline.Clear()
-		}
-	})
-}
-
 func (d *daemon) load() (_ *config.Config, err error) {
 	defer task.Recover(&err, "the reader of the configuration")
 	cfg, err := d.Load()
@@ -227,15 +219,4 @@ func (d *daemon) stop() {
 	}
 	d.speaker.Stop()
 	d.Log.Info("stopped")
-}
-
-func configureLog(log *logrus.Logger, cfg config.Log) {
-	if level, err := logrus.ParseLevel(cfg.Level); err == nil {
-		log.SetLevel(level)
-	}
-	if cfg.Format == "json" {
-		log.SetFormatter(&logrus.JSONFormatter{TimestampFormat: time.RFC3339Nano})
-	} else {
-		log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true, TimestampFormat: "2006-01-02T15:04:05.000Z07:00"})
-	}
 }

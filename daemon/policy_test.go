@@ -60,7 +60,8 @@ func TestImportFilters(t *testing.T) {
 	b := network(t, testbed.Held)
 	loopInSet := slices.Concat([]byte{0x40, 1, 1, 0}, []byte{0x40, 2, 12, 2, 1, 0, 0, 0xFC, 0xBD, 1, 1, 0, 0, 0xFB, 0xF4})
 	b.Session(north).Send(testbed.Update(loopInSet, b.Session(north).Address, 0, netip.MustParsePrefix("20.0.5.0/24")))
-	rows := []string{"acme,20.0.5.0/24,1M"}
+	b.Announce(acmeAms, acmes, route{Other: attribute(optionalOnwards, 35, numbers(4, 65001))}) // a leak, by RFC 9234
+	rows := []string{"acme,20.0.5.0/24,1M", "south," + acmes + ",1M"}
 	for _, bad := range []struct {
 		session uint32
 		prefix  string
@@ -123,9 +124,11 @@ func TestRPKIInvalidRoutesAreRejected(t *testing.T) {
 	defer cache.Close()
 	b.Edit("  api:", "  rpki: ["+cache.Addr().String()+"]\n  api:")
 	b.Announce(south, other, route{})
+	const aggregate = "198.51.101.0/24" // no ROA matches a path that ends in a set
+	b.Session(north).Send(update(aggregate, fromNorth, 0, origin, attribute(wellKnown, 2, testbed.Segments(2, 4, northAS), testbed.Segments(1, 4, northAS))))
 	b.Start()
 	awaitExit(t, b, far, "par")
-	awaitHolds(t, b, b.Router("ams"), far, other)
+	awaitHolds(t, b, b.Router("ams"), far, other, aggregate)
 
 	conn, err := cache.Accept()
 	if err != nil {
@@ -148,6 +151,12 @@ func TestRPKIInvalidRoutesAreRejected(t *testing.T) {
 	}
 	awaitExit(t, b, far, "fra")
 	awaitHolds(t, b, b.Router("ams"), far)
+
+	if _, err := conn.Write([]byte{0, rtr.RTR_IPV4_PREFIX, 0, 0, 0, 0, 0, 8}); err != nil { // GoBGP would panic
+		t.Fatal(err)
+	}
+	b.Await("the cache to be dropped", func() bool { return b.Logged("a PDU of type 4 and 8 bytes is malformed") })
+	wantNoReset(t, b)
 }
 
 func TestSessionsThatAreRefused(t *testing.T) {

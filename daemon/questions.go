@@ -57,10 +57,11 @@ func (d *daemon) Running(latest *analysis.Analysis) (*whatif.Running, error) {
 // Routes is part of web.Daemon.
 func (d *daemon) Routes(destinations []netip.Prefix) []whatif.Route {
 	v, all := d.routes.Snapshot(), []whatif.Route{}
+	selector := v.ForPlans()
 	whatif.Covering(d.routes.Table(), destinations, func(prefix netip.Prefix, routes []rib.Route) {
 		for _, route := range routes {
 			if route.Source.Kind != rib.FromNeighbor || !v.ROAs.Invalid(prefix, route.Attrs().OriginAS) {
-				all = append(all, whatif.NewRoute(&v.Selector, prefix, route))
+				all = append(all, whatif.NewRoute(selector, prefix, route))
 			}
 		}
 	})

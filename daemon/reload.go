@@ -73,6 +73,7 @@ func keepFixed(next, running *config.Config) (changed []string) {
 	keep(&changed, "bgp.rpki", &next.BGP.RPKI, running.BGP.RPKI)
 	keep(&changed, "bmp.listen", &next.BMP.Listen, running.BMP.Listen)
 	keep(&changed, "traffic.collector.listen", &next.Traffic.Collector.Listen, running.Traffic.Collector.Listen)
+	keep(&changed, "lsp.first_color", &next.LSP.FirstColor, running.LSP.FirstColor)
 	keep(&changed, "http", &next.HTTP, running.HTTP)
 	keep(&changed, "standby.primary", &next.Standby.Primary, running.Standby.Primary)
 	return changed

@@ -74,3 +74,30 @@ func TestNothingIsSteeredWhileARouterIsUnheard(t *testing.T) {
 	par.send(peerDown, "100.64.4.2", 64702, []byte{closedByRemote})
 	awaitExit(t, b, far, "")
 }
+
+// ams reports only a provider by BMP, and its customer by iBGP.
+func TestAFeedMayLeaveOutOrGarbleACustomer(t *testing.T) {
+	testbed.Parallel(t)
+	station := testbed.FreePort(t)
+	b := testbed.New(t, testbed.Beside+"bmp: {listen: '"+station.String()+"'}\n", "north,"+far+",1G", "north,"+other+",1G")
+	b.Edit("    role: customer\n", "    role: customer\n    prefixes: ["+far+"]\n", "{id: 3, edge: fra-out", "{id: 5, edge: ams-in, address: 100.64.5.2}\n      - {id: 3, edge: fra-out")
+	b.Announce(north, acmes, route{})
+	b.Announce(south, far, route{})
+	b.Announce(south, other, route{})
+	b.Start()
+	ams := dialStation(t, b, "ams", station)
+	ams.announce("100.64.5.2", 64701, acmes)
+	awaitExit(t, b, far, "par")
+
+	b.Announce(acmeAms, far, route{})
+	awaitExit(t, b, far, "ams")
+	b.Withdraw(acmeAms, far)
+	awaitExit(t, b, far, "par")
+
+	const routeMonitoring = 0
+	ams.send(routeMonitoring, "100.64.1.2", 64601, testbed.Message(testbed.TypeUpdate, numbers(2, 2), []byte{33, 1}, numbers(2, 0)))
+	awaitExit(t, b, far, "")
+	awaitWarning(t, b, "may hide a customer's route")
+	b.Await("a plan without it", func() bool { return b.Plan().SteeredPrefixes() == 1 })
+	awaitExit(t, b, other, "par")
+}

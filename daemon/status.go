@@ -37,10 +37,11 @@ func (d *daemon) Mirror(version int, known string) (*standby.Mirror, string) {
 
 // Status is part of web.Daemon.
 func (d *daemon) Status() *status.Status {
+	const mostNextHops = 100
 	c := d.routes.Sessions()
 	s := &status.Status{
 		Version: status.Version, Mode: c.Mode, Role: status.Primary, StartedAt: d.started, At: time.Now(),
-		IgnoredRoutes: c.Ignored, Sessions: c.List(),
+		IgnoredRoutes: c.Ignored, UnknownNextHops: c.Strangers[:min(len(c.Strangers), mostNextHops)], DroppedLogLines: d.logQueue.Dropped(), Sessions: c.List(),
 		Changes: d.history.Tally(), Warnings: []string{},
 	}
 	if d.standby.Mirroring() {

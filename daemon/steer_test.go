@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mppfd/mppfd/internal/testing/testbed"
 )
@@ -99,8 +100,40 @@ func TestExitThatLosesItsTableIsDroppedAtOnce(t *testing.T) {
 	b.Start()
 	awaitExit(t, b, far, "par")
 	b.Router("par").Send(testbed.Update(nil, hop, south, table...))
-	awaitExit(t, b, far, "fra")
+	awaitExit(t, b, far, "")
 	awaitExit(t, b, far, "par") // its own route was never withdrawn
+}
+
+func TestAFalseAlarmMovesNoPlanAndIsNotRepeated(t *testing.T) {
+	b := network(t, testbed.Beside)
+	var table []netip.Prefix
+	var rows []string
+	for i := range 800 {
+		table = append(table, netip.PrefixFrom(netip.AddrFrom4([4]byte{20, byte(i >> 8), byte(i), 0}), 24))
+		rows = append(rows, "acme,"+table[i].String()+",1M")
+	}
+	const steered = 300
+	b.Traffic(rows[:steered]...)
+	b.Edit("settle: 100ms", "settle: 100ms\n  mass_withdrawal: 400\n  max_moves: 1", "move_interval: 0s", "move_interval: 1h")
+	hop, attrs := netip.MustParseAddr("100.64.4.2"), route{ASPath: []uint32{64702}, LocalPref: 100}.Wire()
+	b.Router("par").Send(testbed.Update(attrs, hop, south, table[:steered]...), testbed.Update(attrs, hop, south, table[steered:]...))
+	b.Router("fra").Send(testbed.Update(route{ASPath: []uint32{64701}, LocalPref: 100}.Wire(), netip.MustParseAddr("100.64.3.2"), north, table[:steered]...))
+	b.Start()
+	holds := func(n int) func() bool { return func() bool { return len(b.Router("ams").Routes()) == n } }
+	b.Await("the steered routes", holds(steered))
+
+	b.Router("par").Send(testbed.Update(nil, hop, south, table[steered:]...))
+	b.Await("their withdrawal", holds(0))
+	time.Sleep(500 * time.Millisecond) // the planner has its turn
+	b.Router("par").Send(testbed.Update(attrs, hop, south, table[steered:]...))
+	b.Await("their return", holds(steered))
+
+	updates := b.Router("ams").Updates()
+	b.Router("par").Send(testbed.Update(nil, hop, south, table[steered:]...))
+	b.Await("the second loss", func() bool { return b.Status().Sessions[2].Routes == steered+1 })
+	if s := b.Status(); s.Changes.Plans != 1 || s.Steered != steered || b.Router("ams").Updates() != updates || exitOf(b, table[0].String()) != "par" {
+		t.Errorf("got %+v", s)
+	}
 }
 
 func TestRouterWithoutItsSession(t *testing.T) {

@@ -13,13 +13,19 @@ import (
 
 // Options bounds what Build hands out.
 type Options struct {
-	// MaxColors is the highest colour that the routers' policy knows.
+	// MaxColors is how many colours the routers' policy knows.
 	MaxColors int
 	// BandwidthStep is what bandwidths are rounded up to. Zero means no rounding.
 	BandwidthStep int64
 	// MinLabel and MaxLabel bound the static labels.
 	MinLabel, MaxLabel uint32
+	// FirstColor is the lowest colour. Zero means 1.
+	FirstColor int
 }
+
+func (o Options) knows(color int) bool { return color >= o.first() && color < o.first()+o.MaxColors }
+
+func (o Options) first() int { return max(o.FirstColor, 1) }
 
 // Build returns one LSP for each of the plan's paths of two or more routers, or none if the plan
 // follows the IGP. A path of previous, which may be nil, keeps its name, colour and label. The other
@@ -39,7 +45,7 @@ func Build(plan *optimizer.Plan, network *Network, opts Options, previous *Set) 
 	taken, reusable := newClaims(), map[string]LSP{}
 	for _, l := range earlier {
 		taken.add(l)
-		if _, twice := reusable[l.identity()]; !twice && l.Color <= opts.MaxColors && l.Label >= opts.MinLabel && l.Label <= opts.MaxLabel {
+		if _, twice := reusable[l.identity()]; !twice && opts.knows(l.Color) && l.Label >= opts.MinLabel && l.Label <= opts.MaxLabel {
 			reusable[l.identity()] = l
 		}
 	}
@@ -163,10 +169,10 @@ func (c claims) add(l LSP) {
 
 // assign gives a new LSP its colour, label and name, and reports whether there were any left.
 func (c claims) assign(l *LSP, opts Options) bool {
-	for l.Color = 1; c.colors[l.color()]; {
+	for l.Color = opts.first(); c.colors[l.color()]; {
 		l.Color++
 	}
-	if l.Color > opts.MaxColors {
+	if !opts.knows(l.Color) {
 		return false
 	}
 	// Starting from a hash, a path gets the same label each time, and seldom one just freed.

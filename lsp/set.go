@@ -30,7 +30,7 @@ type LSP struct {
 	Name string `json:"name"`
 	Head string `json:"head"`
 	Tail string `json:"tail"`
-	// Color counts from 1 for each head and tail.
+	// Color counts from Options.FirstColor for each head and tail.
 	Color int `json:"color"`
 	// Path lists the routers from head to tail, and Links the link of each hop.
 	Path      []string `json:"path"`

@@ -4,6 +4,8 @@ package systemd
 
 import (
 	"context"
+	"net"
+	"os"
 	"strings"
 	"time"
 
@@ -59,5 +61,12 @@ func statusLine(text string) string {
 	return "STATUS=" + strings.ToValidUTF8(text[:min(len(text), limit)], "")
 }
 
-// notify drops errors: systemd's own time-outs deal with a message that does not arrive.
-func notify(state string) { _, _ = daemon.SdNotify(false, state) }
+// notify drops errors, and gives up on a systemd that reads nothing: its own time-outs deal with a message that does not arrive.
+func notify(state string) {
+	const patience = 2 * time.Second
+	if conn, err := net.Dial("unixgram", os.Getenv("NOTIFY_SOCKET")); err == nil {
+		defer conn.Close()
+		_ = conn.SetWriteDeadline(time.Now().Add(patience))
+		_, _ = conn.Write([]byte(state))
+	}
+}

@@ -24,6 +24,7 @@ SIGHUP reloads the configuration and the traffic. SIGTERM withdraws the steered 
 		Example: "  mppfd run --config /etc/mppfd/mppfd.yaml --log-format json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // or a log whose reader has gone would end the process
 			logger := logrus.New()
 			logger.SetOutput(cmd.ErrOrStderr())
 			return daemon.Run(cmd.Context(), daemon.Options{Reload: hangups(), Log: logger, Load: func() (*config.Config, error) {

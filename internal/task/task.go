@@ -43,6 +43,21 @@ func (s Signal) Send() {
 	}
 }
 
+// Recent remembers when a count last grew.
+type Recent struct {
+	count uint64
+	at    time.Time
+}
+
+// Grew takes the count, and reports whether it has grown within a time.
+func (r *Recent) Grew(count uint64, within time.Duration) bool {
+	if count > r.count {
+		r.at = time.Now()
+	}
+	r.count = count
+	return time.Since(r.at) < within
+}
+
 // Earliest ignores zero times.
 func Earliest(times ...time.Time) (first time.Time) {
 	for _, t := range times {

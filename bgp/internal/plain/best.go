@@ -52,7 +52,7 @@ func (g *GoBGP) readBest(local *localSession) error {
 		if err := u.Parse(body, wire.Encoding{}); err != nil {
 			return err
 		}
-		best, _ := unwrap(u.Plain) // without one, the prefixes are withdrawn
+		best, _ := unwrap(u.Plain, &g.tags) // without one, the prefixes are withdrawn
 		if u.Malformed != nil {
 			best = nil
 		}

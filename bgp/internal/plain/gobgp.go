@@ -20,6 +20,7 @@ import (
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/routes/rpki"
 	"github.com/mppfd/mppfd/internal/routes/wire"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
 // Listener hears GoBGP's results.
@@ -39,6 +40,7 @@ type GoBGP struct {
 	log      logrus.FieldLogger
 	listener Listener
 	asn      uint32
+	tags     tag.Range
 	accept   acceptor
 	loop     loopHook
 	caches   []*cache
@@ -46,6 +48,8 @@ type GoBGP struct {
 	cancel   context.CancelFunc
 	tasks    sync.WaitGroup
 	aliases  aliases
+	// waiting counts the relays whose backlog is full.
+	waiting atomic.Int32
 
 	// configuring serialises changes of policy.
 	configuring sync.Mutex
@@ -56,7 +60,7 @@ type GoBGP struct {
 
 // Start starts GoBGP, which rejects every route until Configure.
 func Start(cfg *config.Config, log logrus.FieldLogger, listener Listener) (*GoBGP, error) {
-	g := &GoBGP{log: log, listener: listener, asn: cfg.ASN, loop: loopHook{inFlight: make(chan struct{}, window)}}
+	g := &GoBGP{log: log, listener: listener, asn: cfg.ASN, tags: tag.Of(cfg), loop: loopHook{inFlight: make(chan struct{}, window)}}
 	g.ctx, g.cancel = context.WithCancel(context.Background())
 	g.Server = server.NewBgpServer(server.LoggerOption(logAdapter{log}), server.TimingHookOption(&g.loop))
 	var err error

@@ -29,7 +29,7 @@ func (l logAdapter) Error(msg string, fields gobgplog.Fields) { l.with(fields).E
 func (l logAdapter) Warn(msg string, fields gobgplog.Fields) {
 	switch {
 	case msg == "Closed an accepted connection": // routine just after a peer is added
-	case msg == "sent notification", msg == "failed to send notification": // as a session over loopback ends
+	case msg == "sent notification", strings.HasPrefix(msg, "failed to send"): // as a session over loopback ends
 	case strings.HasPrefix(msg, "No matching path for withdraw"): // routine for a route that the policy rejected
 	default:
 		l.with(fields).Warn(msg)

@@ -1,7 +1,6 @@
 package plain
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -67,7 +66,6 @@ func (p *policy) fromNeighbors() {
 	if len(p.cfg.BGP.RPKI) > 0 {
 		add(in, p.neighbors, &api.Conditions{RpkiResult: rpkiInvalid}, reject())
 	}
-	add(in, p.neighbors, &api.Conditions{}, &api.Actions{LargeCommunity: p.strip()})
 	for n, s := range p.cfg.Sessions() {
 		if s.Speaker != config.SpeakerMppfd {
 			continue
@@ -98,7 +96,6 @@ func (p *policy) fromRouters() {
 	}
 	in := &p.imports
 	add(in, p.routers, &api.Conditions{AsPathSet: p.asPath(api.MatchSet_ANY, "_%d_", p.cfg.ASN)}, reject())
-	add(in, p.routers, &api.Conditions{}, &api.Actions{LargeCommunity: p.strip()})
 	add(in, p.routers, &api.Conditions{AsPathSet: p.define(api.MatchSet_ANY, &api.DefinedSet{DefinedType: api.DefinedType_AS_PATH, List: []string{"^$"}})}, accept(&api.Actions{
 		LargeCommunity: attach(p.tags.Own()),
 		LocalPref:      &api.LocalPrefAction{Value: p.cfg.BGP.RolePref.Customer}, // no neighbor's copy may displace it
@@ -135,8 +132,4 @@ func (p *policy) outside(prefixes []netip.Prefix, session netip.Addr) *api.Condi
 		return &api.Conditions{}
 	}
 	return &api.Conditions{PrefixSet: p.notIn(allowed...)}
-}
-
-func (p *policy) strip() *api.CommunityAction {
-	return &api.CommunityAction{Type: api.CommunityAction_REMOVE, Communities: []string{fmt.Sprintf("^%s$", p.tags.Pattern())}}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 
 	"github.com/mppfd/mppfd/internal/routes/wire"
 	"github.com/mppfd/mppfd/internal/task"
@@ -25,6 +26,7 @@ type Session struct {
 type Relay struct {
 	ctx         context.Context
 	work, taken task.Signal
+	waiting     *atomic.Int32
 
 	mu sync.Mutex
 	// pending holds nil for a withdrawal. A path in the two queues that it says otherwise of is skipped.
@@ -34,7 +36,7 @@ type Relay struct {
 
 // Relay starts one, whose routes GoBGP drops when ctx ends. If it fails, fail must end ctx.
 func (g *GoBGP) Relay(ctx context.Context, s Session, fail func(error)) *Relay {
-	r := &Relay{ctx: ctx, work: task.NewSignal(), taken: task.NewSignal(), pending: map[wire.Path]*Route{}}
+	r := &Relay{ctx: ctx, waiting: &g.waiting, work: task.NewSignal(), taken: task.NewSignal(), pending: map[wire.Path]*Route{}}
 	open := &wire.Open{ASN: s.ASN, ID: s.ID, HoldTime: localHoldTime, Families: s.Families, WideAS: true}
 	if s.ASN == g.asn {
 		open.SendsPaths = s.Families
@@ -72,12 +74,17 @@ func (r *Relay) Put(path wire.Path, route *Route) {
 	full := len(r.withdrawn)+len(r.announced) >= maxBacklog
 	r.mu.Unlock()
 	if r.work.Send(); full {
+		r.waiting.Add(1)
+		defer r.waiting.Add(-1)
 		select {
 		case <-r.taken:
 		case <-r.ctx.Done():
 		}
 	}
 }
+
+// PushesBack reports whether a session is not being read, since its backlog is full.
+func (g *GoBGP) PushesBack() bool { return g.waiting.Load() > 0 }
 
 // take returns paths of one family that have one route, or none, and so fill about one UPDATE.
 func (r *Relay) take(paths []wire.Path) (_ []wire.Path, route *Route) {

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 
 	"github.com/mppfd/mppfd/internal/routes/wire"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
 // Route is a route as a session sent it or, where it comes from GoBGP's table, as the import policy left it.
@@ -45,7 +46,7 @@ func (r *Route) wrap(e wire.Encoding, family wire.Families, ourAS, theirAS uint3
 	for a := range wire.All(r.Attrs) {
 		switch a.Code {
 		case wire.NextHop:
-		case wire.Origin, wire.MED, wire.LocalPref, wire.Communities, wire.Large:
+		case wire.Origin, wire.MED, wire.LocalPref, wire.Communities:
 			outer = append(outer, a.Whole...)
 		case wire.ASPath:
 			path, same := standInPath(a.Value, ourAS)
@@ -93,8 +94,9 @@ func standInHop(hop netip.Addr, family wire.Families) netip.Addr {
 	return hop
 }
 
-// unwrap undoes wrap, on attributes that have been through GoBGP.
-func unwrap(attrs []byte) (*Route, error) {
+// unwrap undoes wrap, on attributes that have been through GoBGP. For a route that has passed the import policy,
+// ours is the range of tags: those that the route came with give way to those that the policy set.
+func unwrap(attrs []byte, ours *tag.Range) (*Route, error) {
 	c := wire.NewCursor(wire.Find(attrs, wrapperCode))
 	r := &Route{Serial: c.Uint32(), NextHop: wire.Hop(c.Bytes(int(c.Uint8())))}
 	if c.Short {
@@ -104,11 +106,17 @@ func unwrap(attrs []byte) (*Route, error) {
 	for a := range wire.All(attrs) {
 		switch a.Code {
 		case wire.Origin, wire.ASPath, wire.MED, wire.LocalPref, wire.Communities, wire.Large:
-			if a.Code != wire.ASPath || wire.Find(c.Rest, a.Code) == nil {
+			if wire.Find(c.Rest, a.Code) == nil {
 				r.Attrs = append(r.Attrs, a.Whole...)
 			}
 		}
 	}
-	r.Attrs = append(r.Attrs, c.Rest...)
+	for a := range wire.All(c.Rest) {
+		if a.Code == wire.Large && ours != nil {
+			r.Attrs = wire.AppendKept(r.Attrs, a, tag.WireSize, ours.Lacks, wire.Find(attrs, wire.Large))
+		} else {
+			r.Attrs = append(r.Attrs, a.Whole...)
+		}
+	}
 	return r, nil
 }

@@ -182,7 +182,7 @@ func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.P
 	if last != nil && !last.HeldBack {
 		live.InForce = last.Plan
 	}
-	posed := problem.Build(&sessions.Selector, p.Routes.Table(), flows, live)
+	posed := problem.Build(sessions.ForPlans(), p.Routes.Table(), flows, live)
 	oneExit := problem.OneExit(&sessions.Selector, posed)
 	if live.InForce != nil && last.Config == cfg && last.Plan.Deferred == 0 && reflect.DeepEqual(last.Problem, posed) {
 		return &planning.Planned{

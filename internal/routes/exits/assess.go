@@ -275,9 +275,16 @@ func (s *Selector) restrict(prefix netip.Prefix, candidates []Candidate, isOwn b
 			unwanted = "its LOCAL_PREF is not the best"
 		case c.pathLen > candidates[best].pathLen+s.cfg.Optimizer.MaxExtraASHops:
 			unwanted = "its AS_PATH is longer than optimizer.max_extra_as_hops allows"
+		case s.cfg.Optimizer.RespectMED && slices.ContainsFunc(candidates, c.isBackupOf):
+			unwanted = "its neighbor gives it a higher MED than another link, and optimizer.respect_med is set"
 		}
 		c.Ineligible, c.Unwanted = cmp.Or(c.Ineligible, unsafe, unwanted), unsafe == "" && (c.Unwanted || unwanted != "")
 	}
+}
+
+// isBackupOf reports whether only its MED makes a route lose to another that is in service.
+func (c *Candidate) isBackupOf(other Candidate) bool {
+	return other.med < c.med && other.firstAS == c.firstAS && other.Rank/2 == c.Rank/2 && !other.leaving
 }
 
 // mayHideCustomer reports whether the prefix is in the list of a hidden customer.

@@ -57,6 +57,8 @@ func TestWhichExitsAreEligible(t *testing.T) {
 	anyExit := func(cfg *config.Config) { cfg.Optimizer.Exits = "any" }
 	flag := func(flags rib.Flags) func(*rib.Attrs) { return func(a *rib.Attrs) { a.Flags = flags } }
 	longer := func(a *rib.Attrs) { a.PathLen = 5 }
+	backup := func(a *rib.Attrs) { a.MED = 100 }
+	respectMED := func(cfg *config.Config) { cfg.Optimizer.RespectMED = true }
 	// Both providers have a route. The third is that of the session named, changed as given.
 	for name, c := range map[string]struct {
 		session   uint32
@@ -76,10 +78,20 @@ func TestWhichExitsAreEligible(t *testing.T) {
 		"a better route by a reflector":    {cirrus, flag(rib.Reflected), nil, ""},
 		"a route server's route":           {cirrus, func(a *rib.Attrs) { a.NextHop, a.FirstAS = a.NextHop.Next(), 65000 }, nil, "ams-ix"},
 		"a better route from a stranger":   {cirrus, func(a *rib.Attrs) { a.NextHop = netip.MustParseAddr("100.99.0.1") }, nil, ""},
-		"a drained router":                 {cirrus, nil, func(cfg *config.Config) { cfg.Routers[0].Drain = true }, "fra-north par-south"},
-		"a long path":                      {7, longer, func(cfg *config.Config) { cfg.Optimizer.MaxASPathLength = 4 }, "fra-north par-south"},
-		"extra hops":                       {7, longer, func(cfg *config.Config) { cfg.Optimizer.MaxExtraASHops = 2 }, "fra-north par-south"},
-		"few enough extra hops":            {7, longer, func(cfg *config.Config) { cfg.Optimizer.MaxExtraASHops = 3 }, "fra-north lon-north par-south"},
+		"a route that cannot be read":      {7, flag(rib.Unreadable), nil, ""},
+		"another member's prefix, in a confederation": {7, func(a *rib.Attrs) {
+			a.NextHop, a.PathLen, a.FirstAS, a.Flags = netip.MustParseAddr("100.99.0.1"), 0, 0, rib.Confederated
+		}, nil, "fra-north par-south"},
+		"a backup link":            {7, backup, nil, "fra-north lon-north par-south"},
+		"a backup link, respected": {7, backup, respectMED, "fra-north par-south"},
+		"a backup link whose primary is drained": {7, backup, func(cfg *config.Config) {
+			respectMED(cfg)
+			cfg.Edges[New(cfg).Edge("fra-north")].Drain = true
+		}, "lon-north par-south"},
+		"a drained router":      {cirrus, nil, func(cfg *config.Config) { cfg.Routers[0].Drain = true }, "fra-north par-south"},
+		"a long path":           {7, longer, func(cfg *config.Config) { cfg.Optimizer.MaxASPathLength = 4 }, "fra-north par-south"},
+		"extra hops":            {7, longer, func(cfg *config.Config) { cfg.Optimizer.MaxExtraASHops = 2 }, "fra-north par-south"},
+		"few enough extra hops": {7, longer, func(cfg *config.Config) { cfg.Optimizer.MaxExtraASHops = 3 }, "fra-north lon-north par-south"},
 		"a pin": {cirrus, nil, func(cfg *config.Config) {
 			cfg.Steering.Pins = []config.Pin{{Prefix: netip.MustParsePrefix("203.0.0.0/16"), Edge: "par-south"}}
 		}, "par-south"},

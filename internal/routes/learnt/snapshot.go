@@ -2,6 +2,7 @@ package learnt
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"strings"
@@ -61,7 +62,7 @@ func (st *State) newSnapshot() *Snapshot {
 	}
 	for id, l := range st.losses {
 		if l.failing {
-			v.failing[id] = "it is losing its routes"
+			v.failing[id] = Losing
 		}
 	}
 	v.Covered = map[exits.Address]bool{}
@@ -183,6 +184,15 @@ func (v *Snapshot) unusable(place exits.Place, is4 bool) string {
 		return "" // nothing is announced, so the plan may show what would be
 	}
 	return v.unready[familyIndex(is4)][cfg.Routers[place.Router].Name]
+}
+
+// ForPlans returns the selector without what only the guard heeds.
+func (v *Snapshot) ForPlans() *exits.Selector {
+	calm := *v
+	calm.failing = maps.Clone(v.failing)
+	maps.DeleteFunc(calm.failing, func(_ exitID, reason string) bool { return reason == Losing })
+	calm.Unusable = calm.unusable
+	return &calm.Selector
 }
 
 // Steers reports whether routes of a family may be announced at all.

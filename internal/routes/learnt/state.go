@@ -93,6 +93,13 @@ func (st *State) Config() *config.Config { return st.Snapshot().Config() }
 // Table returns the routes, for reading.
 func (st *State) Table() *rib.Table { return &st.table }
 
+// Ping returns once a change of routes could be taken.
+func (st *State) Ping() {
+	st.table.Remove(netip.PrefixFrom(netip.IPv4Unspecified(), 0), nil, 0)
+	st.mu.Lock()
+	defer st.mu.Unlock()
+}
+
 // SetDestinations names the prefixes that have traffic.
 func (st *State) SetDestinations(prefixes *bart.Lite) { st.destinations.Store(prefixes) }
 
@@ -212,6 +219,8 @@ func (st *State) Add(prefix netip.Prefix, route rib.Route) {
 	st.count(route, 1)
 	if replaced {
 		st.count(old, -1)
+	} else {
+		st.countLoss(route, true)
 	}
 	st.mu.Unlock()
 	st.changed(prefix)
@@ -222,7 +231,7 @@ func (st *State) Remove(prefix netip.Prefix, source *rib.Source, pathID uint32) 
 	if old, found := st.table.Remove(prefix, source, pathID); found {
 		st.mu.Lock()
 		st.count(old, -1)
-		st.countLoss(old)
+		st.countLoss(old, false)
 		st.mu.Unlock()
 		st.changed(prefix)
 	}

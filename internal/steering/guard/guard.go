@@ -198,8 +198,8 @@ func (g *Guard) Run(ctx context.Context, w Routes, speaker Speaker) {
 	}
 }
 
-// step does all that is urgent and a slice of the backlog, and reports whether a route may have changed.
-func (g *Guard) step(w Routes) (changed bool) {
+// step does all that is urgent and a slice of the backlog.
+func (g *Guard) step(w Routes) {
 	g.mu.Lock()
 	in, plan := g.inbox, g.plan
 	g.inbox = inbox{prefixes: map[netip.Prefix]bool{}}
@@ -211,30 +211,29 @@ func (g *Guard) step(w Routes) (changed bool) {
 		g.waiters = append(g.waiters, in.installed...)
 	}
 	if len(in.installed) > 0 || in.cause != "" {
-		changed = g.dropDead(v, plan, in.cause)
+		g.dropDead(v, plan, in.cause)
 		g.watch(plan)
 	}
-	if changed && len(in.prefixes) > slice {
+	if len(g.changes) > 0 && len(in.prefixes) > slice {
 		// Those withdrawals must not wait for all these.
 		g.post(func(next *inbox) {
 			maps.Copy(next.prefixes, in.prefixes)
 			next.over = append(next.over, in.over...)
 		})
-		return true
+		return
 	}
 	clear(g.over)
 	for _, number := range in.over {
 		g.over[number] = true
 	}
 	for prefix := range in.prefixes {
-		changed = g.judge(w, v, prefix, plan[prefix]) || changed
+		g.judge(w, v, prefix, plan[prefix])
 	}
 	rest := max(0, len(g.backlog)-slice)
 	for _, prefix := range g.backlog[rest:] {
-		changed = g.judge(w, v, prefix, plan[prefix]) || changed
+		g.judge(w, v, prefix, plan[prefix])
 	}
 	g.backlog = g.backlog[:rest]
-	return changed
 }
 
 // watch puts every prefix that is planned or announced into the backlog. Check hears of each before it is judged.

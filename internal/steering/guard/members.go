@@ -38,10 +38,11 @@ type memberOf struct {
 }
 
 // judge brings the steered routes of a prefix in line with its intent, which may be nil, and its real routes.
-func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *intent) (changed bool) {
+func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *intent) {
 	old := g.steered[prefix]
 	if reason := v.Blocked(prefix.Addr().Is4()); reason != "" || old.members == nil && (in == nil || v.Mode != config.Steer) {
-		return g.dropAll(prefix, in, reason)
+		g.dropAll(prefix, in, reason)
+		return
 	}
 	v.Assess(prefix, w.Table().Routes(prefix), &g.assessment)
 	clear(g.obstacles)
@@ -60,14 +61,17 @@ func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *int
 	}
 	next.members = number(next.members, old.members, leaving, v.OneExit(prefix.Addr().Is4()) != "")
 	g.store(prefix, next)
-	return len(old.members)+len(next.members) > 0
 }
 
 func (m member) isAt(other member) bool { return m.exit == other.exit }
 
 // wanted returns the members that may be announced.
 func (g *Guard) wanted(v *learnt.Snapshot, prefix netip.Prefix, in *intent) (members []member) {
-	lose := func(x exit, obstacle string) { g.lost[memberOf{prefix, x}], g.obstacles[x] = true, obstacle }
+	lose := func(x exit, obstacle string) {
+		if g.obstacles[x] = obstacle; obstacle != learnt.Losing {
+			g.lost[memberOf{prefix, x}] = true
+		}
+	}
 	for _, x := range in.exits {
 		if g.lost[memberOf{prefix, x}] {
 			continue
@@ -144,23 +148,22 @@ func (g *Guard) store(prefix netip.Prefix, next steered) {
 }
 
 // dropAll withdraws a prefix's routes at once, until the next plan. It is logged if there is a reason.
-func (g *Guard) dropAll(prefix netip.Prefix, in *intent, reason string) (wasAnnounced bool) {
+func (g *Guard) dropAll(prefix netip.Prefix, in *intent, reason string) {
 	for i := 0; in != nil && i < len(in.exits); i++ {
 		g.lost[memberOf{prefix, in.exits[i]}] = true
 	}
-	if _, wasAnnounced = g.steered[prefix]; wasAnnounced {
+	if _, wasAnnounced := g.steered[prefix]; wasAnnounced {
 		g.withdrawn.add(reason, prefix)
 		g.store(prefix, steered{})
 	}
-	return wasAnnounced
 }
 
 // dropDead is the quick pass over all routes: it needs no look at the table.
-func (g *Guard) dropDead(v *learnt.Snapshot, plan intents, cause string) (changed bool) {
+func (g *Guard) dropDead(v *learnt.Snapshot, plan intents, cause string) {
 	for prefix, s := range g.steered {
 		is4 := prefix.Addr().Is4()
 		if reason := v.Blocked(is4); reason != "" {
-			changed = g.dropAll(prefix, plan[prefix], reason) || changed
+			g.dropAll(prefix, plan[prefix], reason)
 			continue
 		}
 		dead := func(m member) bool {
@@ -177,13 +180,15 @@ func (g *Guard) dropDead(v *learnt.Snapshot, plan intents, cause string) (change
 				continue
 			case source.Closed():
 				g.withdrawn.add(learnt.DescribeSource(v.Config(), source)+" went down", prefix)
+			case v.Unusable(m.real.Place, is4) == learnt.Losing: // it returns as soon as that ends
+				g.withdrawn.add(cause, prefix)
+				continue
 			default:
 				g.withdrawn.add(cause, prefix)
 			}
 			g.lost[memberOf{prefix, m.exit}] = true
 		}
-		s.members, changed = alive, true
+		s.members = alive
 		g.store(prefix, s)
 	}
-	return changed
 }

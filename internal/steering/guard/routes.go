@@ -88,8 +88,8 @@ func (in *intent) flowTags(v *learnt.Snapshot, prefix netip.Prefix) (list []flow
 			}
 		}
 		for _, b := range in.colors {
-			if head := v.Router(b.head); head != exits.None && slices.Index(f.Path, b.head) == 0 && cfg.BGP.NextHop == "loopback" {
-				add(flowTag{tag.Of(cfg).Color(b.color, cfg.Routers[head].Number()), b.tail})
+			if head, rank := v.Router(b.head), cfg.LSP.ColorRank(b.color); head != exits.None && rank > 0 && slices.Index(f.Path, b.head) == 0 && cfg.BGP.NextHop == "loopback" {
+				add(flowTag{tag.Of(cfg).Color(rank, cfg.Routers[head].Number()), b.tail})
 			}
 		}
 	}

@@ -14,7 +14,7 @@ func Build(cfg *config.Config, plan *optimizer.Plan, previous *lsp.Set) (*lsp.Se
 		plan = &optimizer.Plan{}
 	}
 	set, err := lsp.Build(plan, Network(cfg), lsp.Options{
-		MaxColors: cfg.LSP.MaxColors, BandwidthStep: int64(cfg.LSP.BandwidthStep),
+		MaxColors: cfg.LSP.MaxColors, FirstColor: cfg.LSP.FirstColor, BandwidthStep: int64(cfg.LSP.BandwidthStep),
 		MinLabel: cfg.LSP.Labels.Min, MaxLabel: cfg.LSP.Labels.Max,
 	}, previous)
 	if err == nil && cfg.BGP.NextHop == "neighbor" {

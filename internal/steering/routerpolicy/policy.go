@@ -71,7 +71,11 @@ type view struct {
 	Mppfd    *mppfdSession
 	Families []family
 	Sessions []session
-	Colors   []color
+	// Colors are those that this router binds, and NetworkColors those that any may.
+	Colors, NetworkColors []color
+	// Others are the eBGP sessions of the running configuration that mppfd's lacks, and OtherMaps the route-maps that they need.
+	Others    []otherSession
+	OtherMaps []otherMap
 	// Relayed is set if mppfd holds eBGP sessions, and so also sends routes that are not steered.
 	Relayed                        bool
 	MEDPreferred, MEDOwn, MEDOther uint32
@@ -111,8 +115,9 @@ type session struct {
 }
 
 type color struct {
-	Number int
-	Tag    tag.Tag
+	// Rank counts from 1, and Number is what goes on the wire.
+	Rank, Number int
+	Tag          tag.Tag
 }
 
 // LastFunction ends the range of tags.
@@ -140,10 +145,11 @@ func newView(cfg *config.Config, o Options) (*view, error) {
 	}
 	v.addFamilies(cfg, r, o.Own)
 	v.addSessions(cfg, r)
+	for c := 1; c <= cfg.LSP.MaxColors && binds(cfg, ""); c++ {
+		v.NetworkColors = append(v.NetworkColors, color{c, max(cfg.LSP.FirstColor, 1) + c - 1, v.Tags.Color(c, r.Number())})
+	}
 	if binds(cfg, o.Format) && r.Loopback.IsValid() {
-		for c := 1; c <= cfg.LSP.MaxColors; c++ {
-			v.Colors = append(v.Colors, color{c, v.Tags.Color(c, r.Number())})
-		}
+		v.Colors = v.NetworkColors
 	}
 	if v.Standby {
 		return v, nil
@@ -243,6 +249,12 @@ func (v *view) attach(o Options) error {
 	if o.Format == "iosxr" && v.Mppfd != nil {
 		v.ask("turn on ADD-PATH, as the comment before the session shows")
 	}
+	if o.Format == "iosxr" && len(v.NetworkColors) > 0 && len(v.Sessions) > 0 {
+		v.ask("have your own policies delete Color extended communities from and to neighbors, or theirs will choose mppfd's LSPs")
+	}
+	if o.Format == "junos" && len(v.Colors) > 0 && v.Mppfd != nil {
+		v.ask("set routing-options route-distinguisher-id, which transport classes need")
+	}
 	if o.Running == nil {
 		switch {
 		case len(v.Sessions) == 0:
@@ -264,11 +276,51 @@ func (v *view) attach(o Options) error {
 		s.Import, s.Export = v.chain(o.Running, s, "in"), v.chain(o.Running, s, "out")
 	}
 	v.Mesh = o.Running.mesh()
+	v.addOthers(o.Running)
+	for _, where := range o.Running.weights() {
+		v.ask("remove the weight of %s: it comes before LOCAL_PREF, so this router would ignore steered routes", where)
+	}
 	return nil
 }
 
+// otherSession is one direction of a session that is not in mppfd's configuration.
+type otherSession struct {
+	Neighbor, Family string
+	otherMap
+}
+
+// otherMap only strips the tags, around a call to the operator's route-map.
+type otherMap struct{ Direction, Call string }
+
+// Name is the route-map's.
+func (m otherMap) Name() string {
+	return strings.TrimSuffix(ourPrefix+"OTHER-"+strings.ToUpper(m.Direction)+"-"+m.Call, "-")
+}
+
+// addOthers keeps the tags from the neighbors that mppfd does not know, and theirs from us.
+func (v *view) addOthers(running *RunningConfig) {
+	for _, name := range running.external() {
+		attached := false
+		for _, at := range running.carried(name) {
+			if slices.ContainsFunc(v.Sessions, func(s session) bool { return s.Address.String() == name && s.Family == at.family }) {
+				continue
+			}
+			// On an error FRR refuses every route, and so every tag.
+			if call, err := running.routeMap(name, at); err == nil {
+				m := otherMap{at.direction, call}
+				if v.Others, attached = append(v.Others, otherSession{name, at.family, m}), true; !slices.Contains(v.OtherMaps, m) {
+					v.OtherMaps = append(v.OtherMaps, m)
+				}
+			}
+		}
+		if attached {
+			v.ask("neighbor %s has a session or a family that mppfd's configuration lacks: it gets route-maps that only strip the tags", name)
+		}
+	}
+}
+
 func (v *view) chain(running *RunningConfig, s *session, direction string) chain {
-	call, err := running.routeMap(s.Address, direction)
+	call, err := running.routeMap(s.Address.String(), attachment{s.Family, direction})
 	if err != nil {
 		v.ask("session %d: the route-map %q is not attached: %v", s.ID, direction, err)
 	}

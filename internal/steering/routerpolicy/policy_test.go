@@ -122,6 +122,7 @@ func TestVariants(t *testing.T) {
 		"no segments":   {func(c *config.Config) { c.Routers[1].NodeSID = 0 }, `7000`, `sr-te`},
 		"reflectors":    {func(c *config.Config) { c.BGP.NextHop = "neighbor" }, `7000`, `(?i)color`},
 		"moved range":   {func(c *config.Config) { c.ASN, c.BGP.Communities = 4200000000, 12345 }, `4200000000\D+12346\D+3`, `70\d\d|64500`},
+		"moved colours": {func(c *config.Config) { c.LSP.FirstColor = 5000 }, `7011|generic`, `color[ :](0:)?[1-9]\b|(?m)^  [1-9]$`},
 		"held by mppfd": {func(c *config.Config) {
 			c.Neighbors[0].Sessions[0].Speaker, c.Neighbors[1].Sessions[0].Speaker = config.SpeakerMppfd, config.SpeakerMppfd
 		}, `7002`, `7001`},
@@ -153,6 +154,18 @@ func TestStandbyLoadsBesidePrimary(t *testing.T) {
 			t.Errorf("want only the standby's own session in:\n%s", second)
 		}
 		parse(t, format, first+second)
+	}
+}
+
+// Junos appends to a community's members, and a community matches only if all of them do.
+func TestJunosReplacesWhatItLoadedBefore(t *testing.T) {
+	deleted := map[string]bool{}
+	for line := range strings.Lines(statements(render(t, load(t), Options{Router: "ams", Format: "junos"}).Text)) {
+		if w := strings.Fields(line); len(w) > 3 && w[1] == "policy-options" && w[2] != "as-path" {
+			if deleted[w[3]] = deleted[w[3]] || w[0] == "delete"; !deleted[w[3]] {
+				t.Errorf("it is not deleted first: %s", line)
+			}
+		}
 	}
 }
 

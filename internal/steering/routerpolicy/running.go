@@ -20,13 +20,23 @@ type RunningConfig struct {
 	neighbors      map[string]*neighbor // by address, interface or peer group
 	// calls holds every route-map, with the last one that it calls.
 	calls map[string]string
+	// weighs holds the route-maps that set a weight.
+	weighs map[string]bool
+	// noDefault4 says that a neighbor carries IPv4 only if it is activated.
+	noDefault4 bool
+	// confederation lists its other members.
+	confederation []string
 }
 
 type neighbor struct {
 	group, remoteAS string
 	restartIsOff    bool
-	routeMaps       map[attachment]string
-	filtered        map[attachment]bool
+	// isGroup is set for a peer group, and listens if it takes neighbors from a range.
+	isGroup, listens, weighs bool
+	// activated has an entry for each family that is turned on or off.
+	activated map[string]bool
+	routeMaps map[attachment]string
+	filtered  map[attachment]bool
 }
 
 type attachment struct{ family, direction string }
@@ -36,7 +46,7 @@ const ourPrefix = "MPPFD-"
 
 // ParseRunningConfig reads the default BGP instance and the route-maps.
 func ParseRunningConfig(text string) (*RunningConfig, error) {
-	c := &RunningConfig{requiresPolicy: true, neighbors: map[string]*neighbor{}, calls: map[string]string{}}
+	c := &RunningConfig{requiresPolicy: true, neighbors: map[string]*neighbor{}, calls: map[string]string{}, weighs: map[string]bool{}}
 	var inBGP bool
 	var family, routeMap string
 	for i, line := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {
@@ -52,6 +62,8 @@ func ParseRunningConfig(text string) (*RunningConfig, error) {
 			c.calls[routeMap] += ""
 		case starts(2, "call") && routeMap != "":
 			c.calls[routeMap] = words[1]
+		case starts(3, "set", "weight") && routeMap != "":
+			c.weighs[routeMap] = c.weighs[routeMap] || words[2] != "0"
 		case starts(2, "router"):
 			inBGP, family, routeMap = isDefaultBGP(words), "ipv4", ""
 			if inBGP {
@@ -68,9 +80,15 @@ func ParseRunningConfig(text string) (*RunningConfig, error) {
 			family = strings.TrimSuffix(strings.Join(words[1:], " "), " unicast")
 		case starts(1, "exit-address-family"):
 			family = "ipv4"
-		case starts(3, "neighbor") && words[2] == "graceful-restart-disable":
-			c.neighbor(words[1]).restartIsOff = true
-		case starts(4, "neighbor"):
+		case starts(4, "no", "bgp", "default", "ipv4-unicast"):
+			c.noDefault4 = true
+		case starts(4, "bgp", "confederation", "peers"):
+			c.confederation = append(c.confederation, words[3:]...)
+		case starts(6, "bgp", "listen", "range"):
+			c.neighbor(words[5]).listens = true
+		case starts(4, "no", "neighbor") && words[3] == "activate":
+			c.neighbor(words[2]).activated[family] = false
+		case starts(3, "neighbor"):
 			c.neighbor(words[1]).read(family, words[2:])
 		}
 	}
@@ -101,14 +119,25 @@ func (c *RunningConfig) neighbor(name string) *neighbor {
 		name = addr.String()
 	}
 	if c.neighbors[name] == nil {
-		c.neighbors[name] = &neighbor{routeMaps: map[attachment]string{}, filtered: map[attachment]bool{}}
+		c.neighbors[name] = &neighbor{routeMaps: map[attachment]string{}, filtered: map[attachment]bool{}, activated: map[string]bool{}}
 	}
 	return c.neighbors[name]
 }
 
 func (n *neighbor) read(family string, words []string) {
 	at := attachment{family, words[len(words)-1]}
+	if len(words) == 1 {
+		n.restartIsOff, n.isGroup = n.restartIsOff || words[0] == "graceful-restart-disable", n.isGroup || words[0] == "peer-group"
+		if words[0] == "activate" {
+			n.activated[family] = true
+		}
+		return
+	}
 	switch words[0] {
+	case "interface", "v6only": // an unnumbered session has the rest on the same line
+		n.read(family, words[1:])
+	case "weight":
+		n.weighs = words[1] != "0"
 	case "peer-group":
 		n.group = words[1]
 	case "remote-as":
@@ -122,12 +151,12 @@ func (n *neighbor) read(family string, words []string) {
 
 // routeMap returns the operator's route-map for a session, or "" if it has none. It is an error
 // if ours could let pass what the router refuses now.
-func (c *RunningConfig) routeMap(addr netip.Addr, direction string) (string, error) {
-	n, at := c.neighbors[addr.String()], attachment{familyOf(addr), direction}
+func (c *RunningConfig) routeMap(addr string, at attachment) (string, error) {
+	n := c.neighbors[addr]
 	if n == nil {
 		return "", fmt.Errorf("the running configuration has no neighbor %s", addr)
 	}
-	group := cmp.Or(c.neighbors[n.group], new(neighbor))
+	group := c.groupOf(n)
 	name := cmp.Or(n.routeMaps[at], group.routeMaps[at])
 	call, defined := c.calls[name]
 	if defined && strings.HasPrefix(name, ourPrefix) { // attached before
@@ -146,11 +175,69 @@ func (c *RunningConfig) routeMap(addr netip.Addr, direction string) (string, err
 	return name, nil
 }
 
+func (c *RunningConfig) names(wanted func(*neighbor) bool) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(c.neighbors)), func(name string) bool { return !wanted(c.neighbors[name]) })
+}
+
+func (c *RunningConfig) isOurAS(remoteAS string) bool {
+	asn, _ := parseASN(remoteAS) // or a word
+	return asn == c.asn || remoteAS == "internal"
+}
+
+func (c *RunningConfig) groupOf(n *neighbor) *neighbor {
+	return cmp.Or(c.neighbors[n.group], new(neighbor))
+}
+
 // mesh names the iBGP neighbors and peer groups other than mppfd and its standby.
 func (c *RunningConfig) mesh() []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(c.neighbors)), func(name string) bool {
-		n := c.neighbors[name]
-		asn, _ := parseASN(n.remoteAS) // or a word
-		return asn != c.asn && n.remoteAS != "internal" || strings.HasPrefix(n.routeMaps[attachment{"ipv4", "in"}], ourPrefix)
+	return c.names(func(n *neighbor) bool {
+		return c.isOurAS(n.remoteAS) && !strings.HasPrefix(n.routeMaps[attachment{"ipv4", "in"}], ourPrefix)
 	})
+}
+
+// external names the eBGP neighbors, and the peer groups that take some from a range. Another member of a
+// confederation counts as internal, since the tags must reach it.
+func (c *RunningConfig) external() []string {
+	return c.names(func(n *neighbor) bool {
+		remoteAS := cmp.Or(n.remoteAS, c.groupOf(n).remoteAS)
+		return remoteAS != "" && remoteAS != "auto" && !c.isOurAS(remoteAS) && !slices.Contains(c.confederation, remoteAS) && (!n.isGroup || n.listens)
+	})
+}
+
+// carried lists both directions of each unicast family that a neighbor has.
+func (c *RunningConfig) carried(name string) (list []attachment) {
+	for _, family := range []string{"ipv4", "ipv6"} {
+		on := family == "ipv4" && !c.noDefault4
+		for _, n := range []*neighbor{c.groupOf(c.neighbors[name]), c.neighbors[name]} {
+			if activated, said := n.activated[family]; said {
+				on = activated
+			}
+		}
+		if on {
+			list = append(list, attachment{family, "in"}, attachment{family, "out"})
+		}
+	}
+	return list
+}
+
+// weights says where learnt routes are given a weight.
+func (c *RunningConfig) weights() (places []string) {
+	const deepest = 10 // FRR's limit on calls
+	imports := map[string]bool{}
+	for _, name := range c.names(func(*neighbor) bool { return true }) {
+		if c.neighbors[name].weighs {
+			places = append(places, "neighbor "+name)
+		}
+		for at, routeMap := range c.neighbors[name].routeMaps {
+			for i := 0; i < deepest && at.direction == "in" && routeMap != ""; i, routeMap = i+1, c.calls[routeMap] {
+				imports[routeMap] = true
+			}
+		}
+	}
+	for _, routeMap := range slices.Sorted(maps.Keys(imports)) {
+		if c.weighs[routeMap] {
+			places = append(places, "route-map "+routeMap)
+		}
+	}
+	return places
 }

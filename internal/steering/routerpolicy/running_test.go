@@ -2,6 +2,8 @@ package routerpolicy
 
 import (
 	"net/netip"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -20,7 +22,7 @@ func TestFindsTheOperatorsRouteMap(t *testing.T) {
 		{name: "no filter needed", old: "neighbor " + north + " prefix-list SANE in", new: "no bgp ebgp-requires-policy", address: north, direction: "in"},
 	} {
 		text := strings.ReplaceAll(read(t, "running.conf"), c.old, c.new)
-		got, err := running(t, text).routeMap(netip.MustParseAddr(c.address), c.direction)
+		got, err := running(t, text).routeMap(c.address, attachment{familyOf(netip.MustParseAddr(c.address)), c.direction})
 		if got != c.want || (err == nil) != (c.wantErr == "") || err != nil && !strings.Contains(err.Error(), c.wantErr) {
 			t.Errorf("%s: got %q, %v; want %q, %s", c.name, got, err, c.want, c.wantErr)
 		}
@@ -46,6 +48,54 @@ func TestSecondRunChangesNothing(t *testing.T) {
 	}
 }
 
+func TestFindsSessionsThatMppfdLacksAndWeights(t *testing.T) {
+	const more = `router bgp 64500
+ no bgp ebgp-requires-policy
+ no bgp default ipv4-unicast
+ bgp confederation peers 65001
+ neighbor 10.9.9.9 remote-as 65001
+ neighbor 10.9.9.9 activate
+ neighbor 100.64.7.2 remote-as 64607
+ neighbor 100.64.7.2 peer-group CUSTOMERS
+ neighbor 100.64.8.2 remote-as 64608
+ neighbor eth3 interface v6only remote-as external
+ neighbor LAN peer-group
+ neighbor LAN remote-as external
+ bgp listen range 100.65.0.0/24 peer-group LAN
+ address-family ipv4 unicast
+  neighbor CUSTOMERS activate
+  neighbor LAN activate
+  neighbor LAN weight 7
+ address-family ipv6 unicast
+  neighbor eth3 activate
+  neighbor 100.64.1.2 activate
+route-map FROM-ACME permit 20
+ call HEAVY
+route-map HEAVY permit 10
+ set weight 100
+route-map TO-NORTH permit 20
+ set weight 100
+`
+	before := read(t, "running.conf") + more
+	policy := render(t, load(t), Options{Router: "ams", Format: "frr", Running: running(t, before)})
+	parse(t, "frr", policy.Text)
+	got := regexp.MustCompile(`\S+ route-map MPPFD-OTHER-OUT\S*`).FindAllString(policy.Text, -1)
+	want := []string{
+		"100.64.1.2 route-map MPPFD-OTHER-OUT", "100.64.7.2 route-map MPPFD-OTHER-OUT-TO-CUSTOMERS", "LAN route-map MPPFD-OTHER-OUT", "eth3 route-map MPPFD-OTHER-OUT",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	got = regexp.MustCompile(`weight of [^:]*`).FindAllString(strings.Join(policy.ToDo, "\n"), -1)
+	if want = []string{"weight of neighbor LAN", "weight of route-map HEAVY"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	again := render(t, load(t), Options{Router: "ams", Format: "frr", Running: running(t, before+policy.Text)})
+	if strings.Replace(policy.Text, " neighbor 10.0.0.10 graceful-restart-disable\n", "", 1) != again.Text {
+		t.Errorf("a second run gives:\n%s", again.Text)
+	}
+}
+
 func TestRefusesOtherFiles(t *testing.T) {
 	for _, text := range []string{"", "protocol bgp {}", "router bgp many", "router bgp 64500 vrf blue"} {
 		if _, err := ParseRunningConfig(text); err == nil {
@@ -58,8 +108,8 @@ func FuzzParseRunningConfig(f *testing.F) {
 	f.Add("router bgp 1\n neighbor 10.0.0.1 peer-group G\n neighbor G route-map M in\nroute-map M permit 1\n call N\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		if c, err := ParseRunningConfig(text); err == nil {
-			name, _ := c.routeMap(netip.MustParseAddr("10.0.0.1"), "in")
-			if words := append(c.mesh(), name); strings.ContainsAny(strings.Join(words, ""), " \r\n") {
+			name, _ := c.routeMap("10.0.0.1", attachment{"ipv4", "in"})
+			if words := slices.Concat(c.mesh(), c.external(), []string{name}); strings.ContainsAny(strings.Join(words, ""), " \r\n") {
 				t.Errorf("want single words: %q", words)
 			}
 		}

@@ -61,6 +61,9 @@ func Of(cfg *config.Config) Range { return Range{ASN: cfg.ASN, Base: cfg.BGP.Com
 // Contains reports whether t is one of ours.
 func (r Range) Contains(t Tag) bool { return t.ASN == r.ASN && t.Function-r.Base < Size }
 
+// Lacks reports whether a large community, as on the wire, is not one of ours.
+func (r Range) Lacks(community []byte) bool { return !r.Contains(Read(community)) }
+
 // Steered marks a steered route.
 func (r Range) Steered() Tag { return Tag{r.ASN, r.Base + steered, 0} }
 
@@ -85,7 +88,7 @@ func (r Range) Yield(router uint32) Tag { return Tag{r.ASN, r.Base + yield, rout
 // Leaving has mppfd send the route with the least LOCAL_PREF, before it withdraws it: to one router or, for 0, to all.
 func (r Range) Leaving(router uint32) Tag { return Tag{r.ASN, r.Base + leaving, router} }
 
-// Color tells the head router, named by its loopback read as a number, which LSP to use.
+// Color tells the head router, named by its loopback read as a number, which LSP to use: that of mppfd's c-th colour.
 func (r Range) Color(c int, head uint32) Tag { return Tag{r.ASN, r.Base + color + uint32(c), head} }
 
 // Pattern is a POSIX extended regular expression, without anchors, for every tag of the range.

@@ -59,7 +59,7 @@ func freeAddr(b *testing.B) string {
 }
 
 // writeConfig describes three routers in a row, each with a provider and the same customer.
-func writeConfig(b *testing.B, ports [routers]int, extra string) (path string, cfg *config.Config) {
+func writeConfig(b *testing.B, ports [routers]int, keepTables bool, extra string) (path string, cfg *config.Config) {
 	var nodes, edges, providers, customer string
 	for r := range routers {
 		nodes += fmt.Sprintf("  - {name: r%d, loopback: 10.255.0.%d, loopback6: '2001:db8:ffff::%[2]d', address: %s, port: %d}\n", r, r+1, routerAddr(r), max(1, ports[r]))
@@ -70,14 +70,14 @@ func writeConfig(b *testing.B, ports [routers]int, extra string) (path string, c
 		customer += fmt.Sprintf("{id: 3%d, edge: in%[1]d, address: 100.65.%[1]d.2}, ", r)
 	}
 	content := fmt.Sprintf(`asn: %d
-bgp: {router_id: 10.0.0.9, listen: '%s', api: off}
+bgp: {router_id: 10.0.0.9, listen: '%s', api: '%s', keep_tables: %t}
 http: '%s'
 links: [{a: r0, b: r1, cost: 1, capacity: 100G}, {a: r1, b: r2, cost: 1, capacity: 100G}]
 routers:
 %sedges:
 %sneighbors:
 %s  - {name: customer, asn: 64601, role: customer, sessions: [%s]}
-%s`, ourAS, freeAddr(b), freeAddr(b), nodes, edges, providers, customer, extra)
+%s`, ourAS, freeAddr(b), freeAddr(b), keepTables, freeAddr(b), nodes, edges, providers, customer, extra)
 	path = filepath.Join(b.TempDir(), "mppfd.yaml")
 	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
 		b.Fatal(err)
@@ -127,10 +127,10 @@ func BenchmarkIngest(b *testing.B) {
 	t := newTables(b)
 	ibgp, monitored := t.streams(ibgpStream), t.streams(bmpStream)
 	b.Logf("%d paths in %d UPDATEs", t.paths(), len(t.updates[0])+len(t.updates[1])+len(t.updates[2]))
-	var bare, watched float64
-	b.Run("GoBGP", func(b *testing.B) { bare = ingestByGoBGP(b, t, ibgp, false) })
+	var bare float64
+	b.Run("GoBGP", func(b *testing.B) { bare = ingestByGoBGP(b, t, ibgp) })
 	b.Run("BMP", func(b *testing.B) {
-		_, cfg := writeConfig(b, [routers]int{}, "bmp: {listen: '"+freeAddr(b)+"'}")
+		_, cfg := writeConfig(b, [routers]int{}, false, "bmp: {listen: '"+freeAddr(b)+"'}")
 		routes := &sink{}
 		station, err := bmp.Listen(cfg, quietLog(), routes)
 		if err != nil {
@@ -146,10 +146,9 @@ func BenchmarkIngest(b *testing.B) {
 			b.ReportMetric(rate/bare, "x-GoBGP")
 		}
 	})
-	b.Run("Watched", func(b *testing.B) { watched = ingestByGoBGP(b, t, ibgp, true) })
 	b.Run("AddPath", func(b *testing.B) {
 		s, routes := newSpeakers(b, ibgp), &sink{}
-		_, cfg := writeConfig(b, s.ports, "")
+		_, cfg := writeConfig(b, s.ports, false, "")
 		speaker, err := bgp.Start(cfg, quietLog(), routes)
 		if err != nil {
 			b.Fatal(err)
@@ -159,8 +158,8 @@ func BenchmarkIngest(b *testing.B) {
 		if rate := measure(b, t, func() {
 			close(s.start)
 			s.await(b, func() bool { return routes.paths.Load() == int64(t.paths()) })
-		}); watched > 0 {
-			b.ReportMetric(rate/watched, "x-Watched")
+		}); bare > 0 {
+			b.ReportMetric(rate/bare, "x-GoBGP")
 		}
 	})
 	runtime.KeepAlive([...][routers][]byte{ibgp, monitored}) // or freeing them would flatter the last heap
@@ -173,21 +172,14 @@ func must(b *testing.B, err error) {
 	}
 }
 
-// ingestByGoBGP runs GoBGP with no policy, and with no watcher or one that only counts.
-func ingestByGoBGP(b *testing.B, t *tables, streams [routers][]byte, watch bool) float64 {
+// ingestByGoBGP runs GoBGP with no policy.
+func ingestByGoBGP(b *testing.B, t *tables, streams [routers][]byte) float64 {
 	ctx, s, log := b.Context(), newSpeakers(b, streams), gobgplog.NewDefaultLogger()
 	log.SetLevel(gobgplog.ErrorLevel)
 	gobgp := server.NewBgpServer(server.LoggerOption(log))
 	go gobgp.Serve()
 	defer gobgp.Stop()
 	must(b, gobgp.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{Asn: ourAS, RouterId: "10.0.0.9", ListenPort: -1}}))
-	done := func() bool { return hasLast(ctx, gobgp, t) }
-	if watch {
-		var paths atomic.Int64
-		adjIn := &api.WatchEventRequest_Table{Filters: []*api.WatchEventRequest_Table_Filter{{Type: api.WatchEventRequest_Table_Filter_ADJIN}}}
-		must(b, gobgp.WatchEvent(ctx, &api.WatchEventRequest{Table: adjIn}, func(e *api.WatchEventResponse) { paths.Add(int64(len(e.GetTable().GetPaths()))) }))
-		done = func() bool { return paths.Load() >= int64(t.paths()) }
-	}
 	for r, port := range s.ports {
 		peer := &api.Peer{Conf: &api.PeerConf{NeighborAddress: routerAddr(r).String(), PeerAsn: ourAS}, Transport: &api.Transport{RemotePort: uint32(port)}}
 		for _, afi := range []api.Family_Afi{api.Family_AFI_IP, api.Family_AFI_IP6} {
@@ -201,7 +193,7 @@ func ingestByGoBGP(b *testing.B, t *tables, streams [routers][]byte, watch bool)
 	s.connected()
 	return measure(b, t, func() {
 		close(s.start)
-		s.await(b, done)
+		s.await(b, func() bool { return hasLast(ctx, gobgp, t) })
 	})
 }
 

@@ -81,6 +81,9 @@ func birdAttributes(r Route) string {
 		}
 		attributes += fmt.Sprintf("%s.add((%s)); ", kind, strings.ReplaceAll(community, ":", ","))
 	}
+	if r.Color != 0 {
+		attributes += fmt.Sprintf("bgp_ext_community.add((generic, 0x030b4000, %d)); ", r.Color)
+	}
 	if r.NextHop != "" {
 		attributes += "bgp_next_hop = " + r.NextHop + "; "
 	}

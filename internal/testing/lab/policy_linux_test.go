@@ -1,6 +1,7 @@
 package lab_test
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -39,6 +40,42 @@ func TestPolicyWithoutMppfd(t *testing.T) {
 		l.Node("north").Shut("ams-2")
 		l.WantExit("fra-2", all...)
 	})
+}
+
+func TestColorsStayOutAndSteeredRoutesDoNotGoBack(t *testing.T) {
+	eachMix(t, func(t *testing.T, s lab.Scenario) {
+		const colored = "198.18.2.0/24"
+		s.BIRD = append(s.BIRD, "acme", "north")
+		s.Files["traffic.csv"] += "acme," + lab.Solo4 + ",1M\nacme," + lab.Solo6 + ",1M\n"
+		l := lab.Start(t, s)
+		l.Node("north").Announce(lab.Route{Prefix: colored, Color: 3})
+		wantTags(l, "acme", colored)
+		for node, want := range map[string]bool{"north": true, "acme": false} {
+			if out := l.Node(node).Command("show route all " + colored); strings.Contains(out, "0x30b") != want {
+				t.Errorf("%s has:\n%s", node, out)
+			}
+		}
+		l.StartDaemon()
+		for prefix, session := range map[string]string{lab.Solo4: "100.64.3.2", lab.Solo6: "2001:db8:0:3::2"} {
+			wantMEDs(l, "acme", []string{prefix}, 0, 100)
+			if out := advertised(l.Node("ams"), slices.Contains(s.BIRD, "ams"), session); strings.Contains(out, prefix) || !strings.Contains(out, "/") {
+				t.Errorf("solo is sent its own prefix, or nothing:\n%s", out)
+			}
+		}
+	})
+}
+
+// advertised lists what a router's export policy lets pass on a session.
+func advertised(router *lab.Node, isBIRD bool, session string) string {
+	if !isBIRD {
+		family := map[bool]string{false: "ipv4", true: "ipv6"}[strings.Contains(session, ":")]
+		return router.Command("show bgp " + family + " unicast neighbors " + session + " advertised-routes")
+	}
+	for i := 0; ; i++ {
+		if strings.Contains(router.Command(fmt.Sprint("show protocols all peer", i)), "address: "+session+"\n") {
+			return router.Command(fmt.Sprint("show route export peer", i))
+		}
+	}
 }
 
 // As the manual says: the policy is made from a live router's configuration, and loaded into it.

@@ -41,6 +41,8 @@ type Route struct {
 	Path []uint32
 	// Communities are written A:B, or A:B:C if large.
 	Communities []string
+	// Color adds that extended community, if the node is BIRD.
+	Color uint32
 	// NextHop is for a route server: another member's address.
 	NextHop string
 }

@@ -239,8 +239,8 @@ func (e flowExits) find(f traffic.Flow) (edge string, known bool) {
 
 func (l *Traffic) watchFaults(ctx context.Context) {
 	const tolerableLoss = 0.02
-	var overrun, overflow recent
-	undirected := map[netip.Addr]*recent{}
+	var overrun, overflow task.Recent
+	undirected := map[netip.Addr]*task.Recent{}
 	l.Alerts.Poll(ctx, func(faults map[string]error) {
 		cfg, stats, evicted := l.Routes.Config(), l.collector.Stats(), uint64(0)
 		window := cfg.Traffic.Collector.Window
@@ -249,16 +249,16 @@ func (l *Traffic) watchFaults(ctx context.Context) {
 			if e.LossShare > tolerableLoss && e.State != collector.Silent {
 				faults["samples of "+name+" are being lost"] = errors.New("sample less often, or raise its export limit; only sFlow's rates are corrected for it")
 			}
-			if undirected[e.Address] = cmp.Or(undirected[e.Address], new(recent)); undirected[e.Address].grew(e.UnknownDirection, window) {
+			if undirected[e.Address] = cmp.Or(undirected[e.Address], new(task.Recent)); undirected[e.Address].Grew(e.UnknownDirection, window) {
 				faults[name+" gives no direction, so traffic counts twice if it samples output too"] = errors.New("on Junos, set flow-key flow-direction")
 			}
 			faults["estimates stand in for "+name] = e.Fault()
 			evicted += e.Dropped.TooManyFlows
 		}
-		if overrun.grew(stats.SocketDrops, window) {
+		if overrun.Grew(stats.SocketDrops, window) {
 			faults["the collector loses datagrams, so rates read low"] = errors.New("sample less often, or raise net.core.rmem_max and restart")
 		}
-		if overflow.grew(evicted, window) {
+		if overflow.Grew(evicted, window) {
 			faults["the collector drops its lightest flows, so rates read low"] = errors.New("raise traffic.collector.max_flows")
 		}
 		for _, v := range l.Verdicts(cfg) {
@@ -267,18 +267,4 @@ func (l *Traffic) watchFaults(ctx context.Context) {
 			}
 		}
 	})
-}
-
-// recent remembers when a count last grew.
-type recent struct {
-	count uint64
-	at    time.Time
-}
-
-func (r *recent) grew(count uint64, within time.Duration) bool {
-	if count > r.count {
-		r.at = time.Now()
-	}
-	r.count = count
-	return time.Since(r.at) < within
 }

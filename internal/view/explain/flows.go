@@ -68,7 +68,7 @@ func (q *inquiry) bind(f *Flow) {
 	l, head, cfg := q.Analysis.LSP(&f.PlacedFlow), q.Selector.Router(f.Path[0]), q.Selector.Config()
 	switch {
 	case len(f.Path) < 2:
-	case l != nil && head != exits.None && q.carries(q.tags().Color(l.Color, cfg.Routers[head].Number()), cfg.BGP.NextHop == "loopback"):
+	case l != nil && head != exits.None && q.carries(q.tags().Color(cfg.LSP.ColorRank(l.Color), cfg.Routers[head].Number()), cfg.BGP.NextHop == "loopback"):
 		f.LSP, f.Color = l.Name, l.Color
 	default:
 		f.note("follows the IGP")

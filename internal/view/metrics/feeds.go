@@ -42,6 +42,7 @@ func (s *scrape) collector(stats *collector.Stats) {
 		address := e.Address.String()
 		s.gauge("exporter_live", "1 if the exporter's measurements are used, 0 if estimates stand in.", truth(e.State == collector.Live), "router", e.Router, "address", address)
 		s.counter("exporter_counted_records", "Flow records that were counted.", int(e.Counted), "router", e.Router, "address", address)
+		s.gauge("exporter_loss_ratio", "The share of the exporter's recent samples or records that never came.", e.LossShare, "router", e.Router, "address", address)
 		for reason, n := range e.Dropped.ByReason() {
 			s.counter("exporter_dropped", "Flow records that were not counted; datagrams if malformed, and sets if without a template.",
 				int(n), "router", e.Router, "address", address, "reason", reason)

@@ -111,6 +111,7 @@ func (s *scrape) status(now *status.Status) {
 	s.gauge("traffic_flows", "Flows in the traffic estimates.", float64(now.Traffic.Flows))
 	s.timestamp("traffic", "When the traffic file in force was written.", now.Traffic.UpdatedAt)
 
+	s.counter("dropped_log_lines", "Lines that the log's output did not take.", int(now.DroppedLogLines))
 	s.counter("reloads", "Reloads that have finished.", now.Reload.Count)
 	s.gauge("last_reload_successful", "0 if the last reload was refused.", truth(now.Reload.Error == ""))
 	s.gauge("keys_needing_restart", "Changed keys that keep their old values until a restart.", float64(len(now.Reload.NeedRestart)))
@@ -139,6 +140,12 @@ func (s *scrape) session(session learnt.Session) {
 	}
 	s.gauge(kind+"_session_drained", "1 if the session's edge or router is drained.", truth(session.Drained), labels...)
 	s.gauge(kind+"_session_routes", "Routes learnt on the session.", float64(session.Routes), labels...)
+	if session.Speaker != config.SpeakerRouter {
+		s.counter(kind+"_session_malformed_updates", "UPDATEs whose routes could not be read, since the session came up.", int(session.Malformed), labels...)
+	}
+	if session.Router != "" {
+		s.gauge("router_unreadable_routes", "Routes of the router that cannot be read, whose prefixes are left to plain BGP.", float64(session.Unreadable), labels...)
+	}
 }
 
 func (s *scrape) plan(p *status.PlanSummary) {

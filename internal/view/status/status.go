@@ -30,15 +30,19 @@ type Status struct {
 	// OneExit says, by family, why selective can give a prefix only one exit. It has no entry for one that may have sets.
 	OneExit map[string]string `json:"one_exit,omitempty"`
 	// IgnoredRoutes counts routers' routes whose next hop is on no configured session or subnet.
-	IgnoredRoutes int              `json:"ignored_routes"`
-	Sessions      []learnt.Session `json:"sessions"`
-	Traffic       Traffic          `json:"traffic"`
+	IgnoredRoutes int `json:"ignored_routes"`
+	// UnknownNextHops names the first of those next hops.
+	UnknownNextHops []learnt.Stranger `json:"unknown_next_hops,omitempty"`
+	Sessions        []learnt.Session  `json:"sessions"`
+	Traffic         Traffic           `json:"traffic"`
 	// BMP is nil without bmp.listen.
 	BMP *bmp.Status `json:"bmp,omitempty"`
 	// Plan is nil until the first plan is made.
 	Plan    *PlanSummary `json:"plan"`
 	Changes Tally        `json:"changes"`
 	Reload  Reload       `json:"reload"`
+	// DroppedLogLines counts those that the log's output did not take.
+	DroppedLogLines uint64 `json:"dropped_log_lines"`
 	// Warnings say, in plain words, what needs attention.
 	Warnings []string `json:"warnings"`
 	// Notes say what could be better, though nothing is wrong.

@@ -26,7 +26,6 @@ var errNoPlan = errors.New("there is no plan yet")
 
 func (a api) register(mux *http.ServeMux) {
 	get := func(name string, h http.HandlerFunc) { mux.HandleFunc("GET /api/v1/"+name, h) }
-	get("status", func(w http.ResponseWriter, _ *http.Request) { reply(w, a.Status()) })
 	get("network", func(w http.ResponseWriter, _ *http.Request) { reply(w, a.Network()) })
 	get("plan", a.withPlan(servePlan))
 	get("neighbor", a.withPlan(serveNeighbor))

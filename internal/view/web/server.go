@@ -9,7 +9,6 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 
@@ -46,8 +45,8 @@ func Serve(ctx context.Context, listener net.Listener, d Daemon) error {
 		h = localNamesOnly(h)
 	}
 	server := &http.Server{
-		Handler:           h,
-		ReadHeaderTimeout: 5 * time.Second, ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: time.Minute,
+		Handler: h, ConnState: new(connections).track, MaxHeaderBytes: 256 << 10,
+		ReadHeaderTimeout: 5 * time.Second, ReadTimeout: 10 * time.Second, WriteTimeout: maxAnswerTime, IdleTimeout: time.Minute,
 	}
 	defer context.AfterFunc(ctx, func() { server.Close() })()
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
@@ -59,28 +58,18 @@ func Serve(ctx context.Context, listener net.Listener, d Daemon) error {
 func handler(d Daemon) http.Handler {
 	readers := http.NewServeMux()
 	readers.Handle("GET /{$}", pageHandler())
-	readers.Handle("GET /metrics", metrics.Handler(d))
 	api{d}.register(readers)
 
-	// These two decide on restarts and takeovers, so they never queue behind readers.
-	mux := http.NewServeMux()
+	// These decide on restarts, takeovers and alarms, so they never queue behind readers.
+	mux, inTurn := http.NewServeMux(), buffered()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		if available(w, d.Healthy()) {
 			fmt.Fprintln(w, "ok")
 		}
 	})
-	mux.HandleFunc("GET /api/v1/mirror", func(w http.ResponseWriter, r *http.Request) {
-		if !available(w, d.Healthy()) {
-			return
-		}
-		version, _ := strconv.Atoi(r.URL.Query().Get("version")) // a standby that names none gets the first
-		mirror, etag := d.Mirror(version, r.Header.Get("If-None-Match"))
-		if w.Header().Set("ETag", etag); mirror == nil {
-			w.WriteHeader(http.StatusNotModified)
-		} else {
-			reply(w, mirror)
-		}
-	})
+	mux.Handle("GET /metrics", inTurn(metrics.Handler(d)))
+	mux.Handle("GET /api/v1/status", inTurn(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { reply(w, d.Status()) })))
+	mux.Handle("GET /api/v1/mirror", &mirrors{daemon: d, shared: map[int]*encodedMirror{}})
 	mux.Handle("GET /", fewAtOnce(readers))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()
@@ -89,23 +78,7 @@ func handler(d Daemon) http.Handler {
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Referrer-Policy", "no-referrer")
 		header.Set("Cache-Control", "no-store")
-		mux.ServeHTTP(w, r)
-	})
-}
-
-// fewAtOnce bounds the memory and the processor time that readers can take from the guard.
-func fewAtOnce(next http.Handler) http.Handler {
-	const most, patience = 8, 10 * time.Second
-	slots := make(chan struct{}, most)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		select {
-		case slots <- struct{}{}:
-			defer func() { <-slots }()
-			next.ServeHTTP(w, r)
-		case <-time.After(patience):
-			available(w, errors.New("too many requests at once"))
-		case <-r.Context().Done():
-		}
+		mux.ServeHTTP(paced{w, time.Now()}, r)
 	})
 }
 
