@@ -10,8 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gaissmai/bart"
-
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
@@ -33,7 +31,6 @@ type Routes interface {
 	Config() *config.Config
 	Sessions() *learnt.Sessions
 	Table() *rib.Table
-	SetDestinations(*bart.Lite)
 }
 
 // Traffic is who sends how much, and how.
@@ -166,11 +163,12 @@ func (p *Planner) cycle(ctx context.Context, cause string) {
 func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.Planned, error) {
 	start := time.Now()
 	flows, stale := p.Traffic.Flows(p.Routes.Config())
-	destinations := new(bart.Lite)
-	for _, f := range flows {
-		destinations.Insert(f.Prefix)
-	}
-	p.Routes.SetDestinations(destinations)
+	p.Triggers.Watch(func(yield func(netip.Prefix, int64) bool) {
+		for i := 0; i < len(flows) && yield(flows[i].Prefix, flows[i].Rate); {
+			i++
+		}
+	})
+	defer func() { p.Triggers.rest(time.Since(start)) }()
 
 	sessions := p.Routes.Sessions()
 	cfg := sessions.Config()

@@ -67,6 +67,28 @@ func TestChangesSettleAndAFailureIsRetried(t *testing.T) {
 		after(900 * time.Millisecond)
 		after(100*time.Millisecond, "one; two")
 
+		prefix := func(i int) netip.Prefix {
+			return netip.PrefixFrom(netip.AddrFrom4([4]byte{20, byte(i >> 8), byte(i)}), 24)
+		}
+		watch := func() {
+			triggers.Watch(func(yield func(netip.Prefix, int64) bool) {
+				for i := range 50_000 {
+					yield(prefix(i), 1000+9_999_000*int64(1-min(i, 1)))
+				}
+			})
+		}
+		watch()
+		triggers.RouteChanged(prefix(60_000), false)
+		triggers.RouteChanged(prefix(0), true)
+		triggers.RouteChanged(prefix(1), false)
+		after(49 * time.Second)
+		after(time.Second, "routes changed")
+		for _, heavy := range []netip.Prefix{prefix(0), netip.MustParsePrefix("20.128.0.0/9")} {
+			watch()
+			triggers.RouteChanged(heavy, false)
+			after(time.Second, "routes changed")
+		}
+
 		s.refusal = errors.New("the LSPs are not loaded")
 		triggers.ReplanNow("three")
 		after(0, "three", "restore")

@@ -46,7 +46,7 @@ func (st *State) Garbled(source *rib.Source) {
 func (st *State) cover(source *rib.Source) {
 	if m := st.monitors[source.Router]; m != nil && !m.covered[source.Peer] {
 		m.covered[source.Peer] = true
-		st.publish(routesChanged)
+		st.publish(RoutesChanged)
 	}
 }
 

@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gaissmai/bart"
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/bgp"
@@ -28,8 +27,12 @@ type Guard interface {
 	CheckAll(cause string)
 }
 
-// Planner hears of the changes that call for a new plan. It must not block.
-type Planner interface{ Replan(cause string) }
+// Planner hears of the changes that may call for a new plan. Its methods must not block.
+type Planner interface {
+	Replan(cause string)
+	// RouteChanged says whether a route was replaced by one that BGP ranks alike, which seldom changes a plan.
+	RouteChanged(prefix netip.Prefix, ranksAlike bool)
+}
 
 // State is all that the daemon has heard: routes, the state of the sessions, and the configuration.
 type State struct {
@@ -38,9 +41,7 @@ type State struct {
 	planner Planner
 	table   rib.Table
 	garbage task.Signal
-	// destinations holds the prefixes that have traffic. Only routes that overlap them call for a plan.
-	destinations atomic.Pointer[bart.Lite]
-	current      atomic.Pointer[Snapshot]
+	current atomic.Pointer[Snapshot]
 
 	mu       sync.Mutex
 	selector exits.Selector
@@ -64,7 +65,7 @@ type feed struct {
 	garbled bool
 	// unreadable counts the routes that are known only by their prefixes. Those are not in routes.
 	unreadable int
-	// routes counts them by next hop. A count of 0 stays, to show that a session had some.
+	// routes counts them by next hop. A session's count of 0 stays, to show that it had some.
 	routes map[netip.Addr]int
 	total  int
 	// checked and checkedTotal are the start of the period over which growth is measured.
@@ -79,7 +80,6 @@ func New(cfg *config.Config, log logrus.FieldLogger, guard Guard, planner Planne
 		sessions: map[netip.Addr]bgp.SessionState{}, feeds: map[*rib.Source]*feed{}, losses: map[exitID]*loss{},
 		monitors: map[string]*monitor{},
 	}
-	st.destinations.Store(new(bart.Lite))
 	st.current.Store(st.newSnapshot())
 	return st
 }
@@ -99,9 +99,6 @@ func (st *State) Ping() {
 	st.mu.Lock()
 	defer st.mu.Unlock()
 }
-
-// SetDestinations names the prefixes that have traffic.
-func (st *State) SetDestinations(prefixes *bart.Lite) { st.destinations.Store(prefixes) }
 
 // SetPrimaryMode is for a standby, which steers only while its primary does.
 func (st *State) SetPrimaryMode(mode config.Mode) {
@@ -223,7 +220,12 @@ func (st *State) Add(prefix netip.Prefix, route rib.Route) {
 		st.countLoss(route, true)
 	}
 	st.mu.Unlock()
-	st.changed(prefix)
+	st.changed(prefix, replaced && ranksAlike(old.Attrs(), route.Attrs()))
+}
+
+func ranksAlike(a, b rib.Attrs) bool {
+	a.Transitive, a.OriginAS = b.Transitive, b.OriginAS
+	return a == b
 }
 
 // Remove is part of rib.Sink.
@@ -233,17 +235,16 @@ func (st *State) Remove(prefix netip.Prefix, source *rib.Source, pathID uint32) 
 		st.count(old, -1)
 		st.countLoss(old, false)
 		st.mu.Unlock()
-		st.changed(prefix)
+		st.changed(prefix, false)
 	}
 }
 
-const routesChanged = "routes changed"
+// RoutesChanged is a cause of plans.
+const RoutesChanged = "routes changed"
 
-func (st *State) changed(prefix netip.Prefix) {
+func (st *State) changed(prefix netip.Prefix, ranksAlike bool) {
 	st.guard.Check(prefix)
-	if st.destinations.Load().OverlapsPrefix(prefix) {
-		st.planner.Replan(routesChanged)
-	}
+	st.planner.RouteChanged(prefix, ranksAlike)
 }
 
 func (st *State) count(route rib.Route, n int) {
@@ -272,11 +273,17 @@ func (st *State) count(route rib.Route, n int) {
 	}
 	before, seen := f.routes[hop]
 	f.routes[hop], f.total = before+n, f.total+n
+	if before+n == 0 && hop.IsValid() {
+		if place, _ := st.selector.Locate(route.Source, hop, 0); place.Session == nil {
+			delete(f.routes, hop) // there is no bound to the next hops that a router may have had
+			return
+		}
+	}
 	if !seen && hop.IsValid() && hop == route.Source.Peer {
 		st.cover(route.Source)
 	}
 	if hop.IsValid() && seen && (before == 0 || before+n == 0) {
-		st.planner.Replan(routesChanged) // a router's session may have gone or returned
+		st.planner.Replan(RoutesChanged) // a router's session may have gone or returned
 	}
 }
 

@@ -53,7 +53,9 @@ type rig struct {
 	routes  map[bgp.Path]*bgp.Route
 }
 
-func (r *rig) Replan(string) {}
+func (*rig) Replan(string) {}
+
+func (*rig) RouteChanged(netip.Prefix, bool) {}
 
 func (*rig) Flush(context.Context) error { return nil }
 

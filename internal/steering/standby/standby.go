@@ -4,10 +4,10 @@ package standby
 import (
 	"context"
 	"fmt"
+	"iter"
+	"net/netip"
 	"sync"
 	"time"
-
-	"github.com/gaissmai/bart"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning"
@@ -77,7 +77,6 @@ func steeredOnly(whole *optimizer.Plan, version int) *optimizer.Plan {
 type Routes interface {
 	Config() *config.Config
 	SetPrimaryMode(config.Mode)
-	SetDestinations(*bart.Lite)
 }
 
 // Enforcer hands plans to the standby's own guard.
@@ -91,6 +90,8 @@ type Enforcer interface {
 type Planner interface {
 	Replan(cause string)
 	ReplanNow(cause string)
+	// Watch names the prefixes whose routes matter, with their traffic.
+	Watch(iter.Seq2[netip.Prefix, int64])
 }
 
 // Standby is what a second instance knows of the first.
@@ -177,11 +178,13 @@ func (s *Standby) Follow(cause string) bool {
 		return false
 	}
 	if current := s.Enforcer.Current(); mirror != nil && (current == nil || current.Plan != mirror.Plan) {
-		destinations := new(bart.Lite)
-		for placement := range mirror.Plan.Steered() {
-			destinations.Insert(placement.Prefix)
-		}
-		s.Routes.SetDestinations(destinations)
+		s.Planner.Watch(func(yield func(netip.Prefix, int64) bool) {
+			for placement := range mirror.Plan.Steered() {
+				if !yield(placement.Prefix, placement.Rate()) {
+					return
+				}
+			}
+		})
 		s.Enforcer.Adopt(&planning.Planned{
 			Config: s.Routes.Config(), Plan: mirror.Plan, LSPs: mirror.LSPs, At: time.Now(), Enforced: mirror.Mode == config.Steer,
 		}, cause)

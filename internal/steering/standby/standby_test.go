@@ -4,12 +4,13 @@ import (
 	"context"
 	"errors"
 	"io"
+	"iter"
+	"net/netip"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"github.com/gaissmai/bart"
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/config"
@@ -29,7 +30,7 @@ type instance struct {
 
 func (i *instance) Config() *config.Config                 { return &i.cfg }
 func (i *instance) SetPrimaryMode(mode config.Mode)        { i.mode = mode }
-func (*instance) SetDestinations(*bart.Lite)               {}
+func (*instance) Watch(iter.Seq2[netip.Prefix, int64])     {}
 func (i *instance) Current() *planning.Planned             { return i.current }
 func (i *instance) Adopt(next *planning.Planned, _ string) { i.current = next }
 func (*instance) Restore()                                 {}

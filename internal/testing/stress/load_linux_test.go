@@ -90,7 +90,7 @@ func BenchmarkQueriesOfALargeTable(b *testing.B) {
 	n, bulk := newNetwork(b, 100, nil, defaults...), table(100, 300_000)
 	n.par.Send(south.announce(bulk, 5, 0))
 	n.awaitInGoBGP(atPar, bulk[len(bulk)-1])
-	before := n.peak()
+	before := n.resident()
 	ctx, cancel := context.WithCancel(b.Context())
 	var queries sync.WaitGroup
 	for range 2 {
@@ -113,7 +113,7 @@ func BenchmarkQueriesOfALargeTable(b *testing.B) {
 func BenchmarkStalledReaders(b *testing.B) {
 	n := newNetwork(b, 50_000, nil, defaults...)
 	time.Sleep(5 * time.Second)
-	before := n.peak()
+	before := n.resident()
 	n.stallReaders("/api/v1/mirror?version=2", 100)
 	n.stallReaders("/api/v1/plan", 8)
 	report(b, timed(func() {
@@ -176,27 +176,26 @@ func BenchmarkScan(b *testing.B) {
 	report(b, float64(bed.Status().Traffic.Live.Collector.SocketDrops), "lost-datagrams")
 }
 
-// Ten times a second, one of the providers changes, withdraws or brings back a route to a steered prefix.
+// At each interval, one of the providers changes a route to a steered prefix, or withdraws it and brings it back.
 func BenchmarkLightChurn(b *testing.B) {
-	const steered, length = 50_000, 2 * time.Minute
-	for _, algorithm := range []string{"refined", "selective"} {
-		b.Run(algorithm, func(b *testing.B) {
-			n := newNetwork(b, steered, nil, append(defaults, "mode: steer\n", "mode: steer\noptimizer: {algorithm: "+algorithm+"}\n", "  settle: 1s\n", "  settle: 1s\n  min_gain: 0\n")...)
+	const steered, length = 50_000, 150 * time.Second
+	for _, interval := range []time.Duration{100 * time.Millisecond, 2 * time.Second} {
+		b.Run(interval.String(), func(b *testing.B) {
+			n := newNetwork(b, steered, nil, defaults...)
 			time.Sleep(10 * time.Second)
 			random, used := rand.New(rand.NewPCG(1, 1)), n.cpu()
-			for start := time.Now(); time.Since(start) < length; time.Sleep(100 * time.Millisecond) {
+			for start := time.Now(); time.Since(start) < length; time.Sleep(interval) {
 				i, x, at := random.IntN(steered), north, n.fra
 				if random.IntN(2) == 0 {
 					x, at = south, n.par
 				}
 				if random.IntN(3) == 0 {
 					at.Send(withdraw(n.steered[i]))
-					time.Sleep(100 * time.Millisecond)
+					time.Sleep(50 * time.Millisecond)
 				}
 				at.Send(x.announce(n.steered[i:i+1], 1, random.Uint32N(1<<20)))
 			}
 			report(b, float64(n.cpu()-used)/float64(length), "cores")
-			report(b, float64(n.ams.Count()), "steered-routes")
 		})
 	}
 }

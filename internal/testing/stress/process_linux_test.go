@@ -104,6 +104,11 @@ func (d *daemon) peak() float64 {
 	return kib / 1024
 }
 
+func (d *daemon) resident() float64 {
+	d.peak()
+	return d.peak()
+}
+
 func (d *daemon) cpu() time.Duration {
 	const user, system, tick = 13, 14, 10 * time.Millisecond
 	fields := strings.Fields(d.proc("stat"))
