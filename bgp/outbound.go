@@ -107,7 +107,7 @@ func (o *outbound) enqueue(paths []Path, lane laneID) {
 
 func (o *outbound) yield() {
 	o.mu.Unlock()
-	o.mu.Lock() //nolint:staticcheck // a goroutine that has waited for long gets it first
+	o.mu.Lock() // a goroutine that has waited for long gets it first
 }
 
 // route returns what a session is to have under a path, before export. It is called with the lock held.

@@ -43,9 +43,9 @@ func update(prefix, hop string, pathID uint32, attrs ...[]byte) []byte {
 	return testbed.Update(slices.Concat(attrs...), netip.MustParseAddr(hop), pathID, netip.MustParsePrefix(prefix))
 }
 
-// rawBed is started, with the given speakers left to the test.
-func rawBed(t *testing.T, configuration string, taken ...string) *testbed.Bed {
-	b := network(t, configuration)
+// rawBed is testbed.Held, started, with the given speakers left to the test.
+func rawBed(t *testing.T, taken ...string) *testbed.Bed {
+	b := network(t, testbed.Held)
 	b.Edit("settle: 100ms", "settle: 100ms\n  startup_timeout: 500ms")
 	b.Take(taken...)
 	return b.Start()
@@ -53,7 +53,7 @@ func rawBed(t *testing.T, configuration string, taken ...string) *testbed.Bed {
 
 // allRaw leaves no speaker to testbed.Peer, which reads with GoBGP and so drops its session over some legal routes.
 func allRaw(t *testing.T) (b *testbed.Bed, ams, acme, north, south *testbed.Raw) {
-	b = rawBed(t, testbed.Held, atAms, atFra, atPar, fromAcme, "127.0.2.2", fromNorth, fromSouth)
+	b = rawBed(t, atAms, atFra, atPar, fromAcme, "127.0.2.2", fromNorth, fromSouth)
 	for _, router := range []string{atPar, atFra, atAms} {
 		ams = b.Open(router, testbed.Hello{ASN: testbed.ASN, AddPath: 2})
 	}
@@ -134,7 +134,7 @@ func TestANeighborsBadAttributesCostOnlyTheirRoute(t *testing.T) {
 
 func TestTwoByteASNumbers(t *testing.T) {
 	const wideAS, asTrans = 65540, 23456
-	b := rawBed(t, testbed.Held, atAms, fromAcme, fromNorth)
+	b := rawBed(t, atAms, fromAcme, fromNorth)
 	ams := b.Open(atAms, testbed.Hello{ASN: testbed.ASN, AddPath: 2, Long: true})
 	acme, provider := b.Open(fromAcme, testbed.Hello{ASN: acmeAS, Narrow: true}), b.Open(fromNorth, testbed.Hello{ASN: northAS, Narrow: true})
 	wide, aggregator := attribute(0xE0, 17, testbed.Segments(2, 4, wideAS)), attribute(0xE0, 18, numbers(4, wideAS, 9))
@@ -202,7 +202,7 @@ func TestBadMessagesEndOnlyTheirSession(t *testing.T) {
 		"5/0":  testbed.Hello{ASN: northAS}.Message(numbers(4, 1)),
 	} {
 		t.Run(want, func(t *testing.T) {
-			b := rawBed(t, testbed.Held, fromNorth)
+			b := rawBed(t, fromNorth)
 			provider := b.Open(fromNorth, testbed.Hello{ASN: northAS})
 			provider.Send(update(other, fromNorth, 0, origin, asPath(4, northAS)))
 			awaitHolds(t, b, b.Router("ams"), far, other)
@@ -215,7 +215,7 @@ func TestBadMessagesEndOnlyTheirSession(t *testing.T) {
 }
 
 func TestRouteRefreshSendsAllAgain(t *testing.T) {
-	b := rawBed(t, testbed.Held, fromAcme)
+	b := rawBed(t, fromAcme)
 	acme := b.Open(fromAcme, testbed.Hello{ASN: acmeAS})
 	awaitExit(t, b, far, "par")
 	stallPlanner(t, b)

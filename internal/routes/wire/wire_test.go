@@ -87,7 +87,7 @@ func TestVetting(t *testing.T) {
 		for a := range All(u.Plain) {
 			codes = append(codes, a.Code)
 		}
-		got := fmt.Sprint(codes)
+		got := fmt.Sprintf("%d", codes)
 		if reason := new(Notification); errors.As(err, &reason) {
 			got = fmt.Sprintf("%04x", uint16(reason.Code))
 		} else if u.Malformed != nil {
@@ -171,7 +171,7 @@ func TestOpen(t *testing.T) {
 		if got, offered, err := ParseOpen(body); err != nil || got != want || !reflect.DeepEqual(offered[0], want.Capabilities()[0]) {
 			t.Errorf("got %+v, %v", got, err)
 		}
-		for size := range len(body) {
+		for size := range body {
 			if _, _, err := ParseOpen(body[:size]); err == nil {
 				t.Errorf("%x is taken for an OPEN", body[:size])
 			}

@@ -124,13 +124,13 @@ func TestMonitorsAreAnsweredBesideStalledAndIdleClients(t *testing.T) {
 	n.Await("the stalled readers to lose their turns", func() bool { return n.get("/api/v1/changes") == http.StatusOK })
 }
 
-// suspendDump asks for a router's routes, and reads only the first.
-func (d *daemon) suspendDump(ctx context.Context, neighbor string) (api.GobgpApi_ListPathClient, error) {
+// suspendDump asks for par's routes, and reads only the first.
+func (d *daemon) suspendDump(ctx context.Context) (api.GobgpApi_ListPathClient, error) {
 	const window = 1 << 16 // a fixed one, which the client does not widen by itself
 	conn := must(grpc.NewClient(d.API.String(), grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithInitialWindowSize(window)))
 	d.t.Cleanup(func() { conn.Close() })
 	dump := must(api.NewGobgpApiClient(conn).ListPath(ctx, &api.ListPathRequest{
-		TableType: api.TableType_ADJ_IN, Name: neighbor, Family: &api.Family{Afi: api.Family_AFI_IP, Safi: api.Family_SAFI_UNICAST},
+		TableType: api.TableType_ADJ_IN, Name: atPar, Family: &api.Family{Afi: api.Family_AFI_IP, Safi: api.Family_SAFI_UNICAST},
 	}))
 	_, err := dump.Recv()
 	return dump, err
@@ -148,9 +148,9 @@ func TestSuspendedDumpsAreFewAndAreEnded(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, 3000, nil)
 	n.awaitInGoBGP(atPar, n.steered[len(n.steered)-1])
-	first, err := n.suspendDump(t.Context(), atPar)
+	first, err := n.suspendDump(t.Context())
 	for i := 0; i < 3 && err == nil; i++ {
-		_, err = n.suspendDump(t.Context(), atPar)
+		_, err = n.suspendDump(t.Context())
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -158,7 +158,7 @@ func TestSuspendedDumpsAreFewAndAreEnded(t *testing.T) {
 	n.par.Send(withdraw(n.steered[0]))
 	n.Await("the withdrawal", func() bool { return !n.viaSouth(n.steered[0]) })
 	n.awaitInGoBGP(atPar, n.steered[1]) // a question about one prefix needs no turn
-	n.Await("a turn", func() bool { _, err := n.suspendDump(t.Context(), atPar); return err == nil })
+	n.Await("a turn", func() bool { _, err := n.suspendDump(t.Context()); return err == nil })
 	for err == nil {
 		_, err = first.Recv()
 	}

@@ -101,7 +101,7 @@ func BenchmarkQueriesOfALargeTable(b *testing.B) {
 		})
 	}
 	for range 20 {
-		queries.Go(func() { _, _ = n.suspendDump(ctx, atPar) }) // most are refused
+		queries.Go(func() { _, _ = n.suspendDump(ctx) }) // most are refused
 		time.Sleep(10 * time.Millisecond)
 	}
 	report(b, n.worstWithdrawal(), "worst-s-to-withdraw")
