@@ -12,7 +12,6 @@ import (
 
 	api "github.com/osrg/gobgp/v3/api"
 	"github.com/sirupsen/logrus"
-	"golang.org/x/net/netutil"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/keepalive"
@@ -74,7 +73,7 @@ func Serve(cfg *config.Config, listening []netip.Addr, gobgp *plain.GoBGP, speak
 		grpc.MaxRecvMsgSize(1<<20), grpc.ConnectionTimeout(patience), grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: patience}))
 	api.RegisterGobgpApiServer(g, s)
 	go func() {
-		if err := g.Serve(netutil.LimitListener(listener, maxConnections)); err != nil && !errors.Is(err, net.ErrClosed) && !errors.Is(err, grpc.ErrServerStopped) {
+		if err := g.Serve(task.Bounded(listener, maxConnections)); err != nil && !errors.Is(err, net.ErrClosed) && !errors.Is(err, grpc.ErrServerStopped) {
 			log.WithError(err).Error("the gobgp API stopped")
 		}
 	}()

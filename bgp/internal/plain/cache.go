@@ -2,6 +2,7 @@ package plain
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -67,7 +68,12 @@ func (g *GoBGP) serveCache(c *cache, listener net.Listener) {
 		}
 		go func() {
 			defer client.Close()
-			if err := g.passOn(c, client); g.ctx.Err() == nil {
+			query := make([]byte, pduHeader)                        // GoBGP asks at once, so an idle caller is someone else
+			_ = client.SetReadDeadline(time.Now().Add(time.Second)) // the read reports a connection that is gone
+			if _, err := io.ReadFull(client, query); err != nil || client.SetReadDeadline(time.Time{}) != nil {
+				return
+			}
+			if err := g.passOn(c, client, query); g.ctx.Err() == nil {
 				g.log.WithError(err).WithField("cache", c.addr.String()).Warn("lost the connection to an RPKI cache")
 				g.pause(cacheRetry) // GoBGP calls again at once
 			}
@@ -85,7 +91,7 @@ func (g *GoBGP) pause(length time.Duration) {
 
 // passOn keeps GoBGP waiting until the cache answers. Each time that GoBGP loses a connection it starts a timer
 // that ends the ROAs, and it stops only the last.
-func (g *GoBGP) passOn(c *cache, client net.Conn) error {
+func (g *GoBGP) passOn(c *cache, client net.Conn, query []byte) error {
 	dialer := net.Dialer{Timeout: cacheRetry}
 	server, err := dialer.DialContext(g.ctx, "tcp", c.addr.String())
 	if err != nil && g.ctx.Err() == nil {
@@ -101,7 +107,7 @@ func (g *GoBGP) passOn(c *cache, client net.Conn) error {
 	c.up.Add(1)
 	defer c.up.Add(-1)
 	go func() {
-		_, _ = io.Copy(server, client) // however it ends, the connection is over
+		_, _ = io.Copy(server, io.MultiReader(bytes.NewReader(query), client)) // however it ends, the connection is over
 		server.Close()
 	}()
 	return copyPDUs(client, server)

@@ -146,7 +146,7 @@ func (g *GoBGP) feed(r *Relay, local *localSession, open *wire.Open) error {
 
 // appendChange leaves out a route that could not be sent on. GoBGP would drop it then, and keep the one that it replaced.
 func (g *GoBGP) appendChange(stream []byte, e wire.Encoding, paths []wire.Path, route *Route, theirAS uint32) []byte {
-	if route != nil {
+	if route != nil && len(route.Attrs) < wire.MaxMessage {
 		addr := paths[0].Prefix.Addr()
 		if a := route.wrap(e, wire.FamilyOf(addr), g.asn, theirAS); a.Fits(netip.PrefixFrom(addr, addr.BitLen()), headroom) {
 			return a.Append(stream, paths)

@@ -150,8 +150,7 @@ func (p *Peer) take(conn *net.TCPConn) {
 		err = fmt.Errorf("it called %s: want %s", local, p.Local)
 	}
 	if err == nil {
-		// The password is set again, since the connection may have waited from before the listener had it.
-		err = errors.Join(protect(raw, &p.Config), checkFirstHops(raw, &p.Config))
+		err = errors.Join(protect(raw, &p.Config), checkSYN(raw, &p.Config))
 	}
 	if err != nil {
 		conn.Close()

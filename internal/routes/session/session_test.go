@@ -114,7 +114,7 @@ func TestOpensThatAreRefused(t *testing.T) {
 	}
 }
 
-func call(t *testing.T, to *end, messages []byte) {
+func call(t *testing.T, to *end, messages []byte) net.Conn {
 	conn, err := net.DialTCP("tcp", &net.TCPAddr{IP: to.cfg.Address.AsSlice()}, net.TCPAddrFromAddrPort(netip.AddrPortFrom(to.cfg.Local, to.cfg.Port)))
 	if err == nil {
 		t.Cleanup(func() { conn.Close() })
@@ -123,6 +123,7 @@ func call(t *testing.T, to *end, messages []byte) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return conn
 }
 
 func TestSilenceEndsASession(t *testing.T) {
@@ -138,6 +139,12 @@ func TestSilenceEndsASession(t *testing.T) {
 	}
 }
 
+func hasFailed(p *Peer) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.lastFailure != ""
+}
+
 // The caller sends its OPEN at once, with the usual TTL and no password. Its connection is there before the peer is.
 func TestAnEarlyOrDistantCallerGetsNoSession(t *testing.T) {
 	for name, protect := range map[string]func(*Config){"password": func(c *Config) { c.Password = "secret" }, "TTL": func(c *Config) { c.Hops = 1 }} {
@@ -147,11 +154,15 @@ func TestAnEarlyOrDistantCallerGetsNoSession(t *testing.T) {
 			a, b := newEnd(t, 1, port), newEnd(t, 2, port)
 			protect(&a.cfg)
 			protect(&b.cfg)
-			call(t, a, append((&wire.Open{ASN: 64500, ID: 9, HoldTime: time.Minute, Families: wire.IPv4}).Message(), keepalive()...))
-			a.add(t)
-			b.add(t)
+			stranger := call(t, a, append((&wire.Open{ASN: 64500, ID: 9, HoldTime: time.Minute, Families: wire.IPv4}).Message(), keepalive()...))
+			a.cfg.Port = freePort(t) // so that only the stranger competes
+			p := a.add(t)
 			a.Listener.Serve()
-			b.Listener.Serve()
+			for deadline := time.Now().Add(30 * time.Second); len(a.up) == 0 && !hasFailed(p) && time.Now().Before(deadline); {
+				time.Sleep(time.Millisecond)
+			}
+			stranger.Close()
+			b.add(t)
 			if s := await(t, a.up); s.Theirs.ID != 2 {
 				t.Error("the stranger has the session")
 			}

@@ -11,6 +11,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/mppfd/mppfd/internal/routes/wire"
 )
 
 // unsent is how much the kernel may hold that it has not begun to send. A withdrawal waits behind no more than that.
@@ -29,7 +31,7 @@ func ttlOptions(is6 bool) (level, sent, least int) {
 	return unix.IPPROTO_IP, unix.IP_TTL, unix.IP_MINTTL
 }
 
-// prepareListener answers with the TTL that RFC 5082 asks for, and keeps each SYN for checkFirstHops.
+// prepareListener answers with the TTL that RFC 5082 asks for, and keeps each SYN for checkSYN.
 func prepareListener(c syscall.RawConn, is6 bool) error {
 	return control(c, func(fd int) error {
 		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_SAVE_SYN, 1) // later packets are checked without it
@@ -58,26 +60,43 @@ func protect(c syscall.RawConn, cfg *Config) error {
 
 func (cfg *Config) leastTTL() int { return math.MaxUint8 + 1 - int(cfg.Hops) }
 
-// checkFirstHops applies RFC 5082 to the SYN. One listener serves all peers, so it takes a connection, and
-// whatever that sends at once, from any distance.
-func checkFirstHops(c syscall.RawConn, cfg *Config) error {
-	if cfg.Hops == 0 {
-		return nil
-	}
+// checkSYN looks at how a connection began. One listener serves all peers, so it takes a connection, and whatever that
+// sends at once, from any distance; and without a password until it is given the peer's.
+func checkSYN(c syscall.RawConn, cfg *Config) error {
 	return control(c, func(fd int) error {
-		const ttl4, ttl6 = 8, 7 // where it is in the header
-		var syn [1024]byte
-		size, at := uint32(len(syn)), ttl4
-		if cfg.Address.Is6() {
-			at = ttl6
-		}
+		var room [1024]byte
+		size := uint32(len(room))
 		_, _, failed := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.IPPROTO_TCP, unix.TCP_SAVED_SYN,
-			uintptr(unsafe.Pointer(&syn)), uintptr(unsafe.Pointer(&size)), 0)
-		if failed == 0 && int(size) > at && int(syn[at]) < cfg.leastTTL() {
-			return fmt.Errorf("its packets come with a TTL of %d: want %d or more, by ttl_security", syn[at], cfg.leastTTL())
+			uintptr(unsafe.Pointer(&room)), uintptr(unsafe.Pointer(&size)), 0)
+		if failed != 0 || size == 0 { // none is kept under a flood of SYNs
+			return nil
+		}
+		ttl, tcp := int(room[8]), room[4*(room[0]&0x0F):size]
+		if cfg.Address.Is6() {
+			ttl, tcp = int(room[7]), room[40:size]
+		}
+		switch {
+		case cfg.Hops > 0 && ttl < cfg.leastTTL():
+			return fmt.Errorf("its packets come with a TTL of %d: want %d or more, by ttl_security", ttl, cfg.leastTTL())
+		case cfg.Password != "" && !isSigned(tcp):
+			return errors.New("it called without a TCP-MD5 password")
 		}
 		return nil
 	})
+}
+
+// isSigned finds the option of RFC 2385 in a TCP header. The kernel drops a segment whose signature it cannot confirm.
+func isSigned(header []byte) bool {
+	const fixedPart, end, padding, signature = 20, 0, 1, 19
+	for options := wire.NewCursor(header[min(len(header), fixedPart):]); ; {
+		switch kind := options.Uint8(); kind {
+		case end, signature:
+			return kind == signature
+		case padding:
+		default:
+			options.Bytes(int(options.Uint8()) - 2)
+		}
+	}
 }
 
 // setPassword has a socket sign and check what it exchanges with a peer (RFC 2385). An empty one ends that.

@@ -18,7 +18,7 @@ func protect(_ syscall.RawConn, cfg *Config) error {
 	return nil
 }
 
-func checkFirstHops(syscall.RawConn, *Config) error { return nil }
+func checkSYN(syscall.RawConn, *Config) error { return nil }
 
 func setPassword(syscall.RawConn, netip.Addr, string) error { return errors.ErrUnsupported }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"slices"
 	"strings"
@@ -110,9 +111,12 @@ func (d *daemon) stallReaders(path string, count int) {
 func TestMonitorsAreAnsweredBesideStalledAndIdleClients(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, 30_000, nil)
-	for range 300 {
-		conn := must(net.Dial("tcp", n.HTTP.String()))
+	for _, port := range slices.Repeat([]netip.AddrPort{n.HTTP, n.API, n.Listen}, 300) {
+		conn := must(net.Dial("tcp", port.String()))
 		defer conn.Close()
+	}
+	if out, err := n.gobgp(t.Context(), "neighbor").CombinedOutput(); err != nil || strings.Count(string(out), "Establ") != 3 {
+		t.Errorf("gobgp neighbor: %v\n%s", err, out)
 	}
 	n.stallReaders("/api/v1/mirror?version=2", 8)
 	n.stallReaders("/api/v1/plan", 8)

@@ -20,8 +20,9 @@ var errFrozen = errors.New("the guest froze")
 type guest struct {
 	cmd        *exec.Cmd
 	complaints bytes.Buffer
-	// longestSilence and longestJob say when it counts as frozen.
-	longestSilence, longestJob time.Duration
+	// It counts as frozen after longestSilence, or once its job has printed nothing new for longestStep. On a busy
+	// host a whole job can take five times as long as on an idle one.
+	longestSilence, longestStep time.Duration
 }
 
 func boot(image, dir string, job Job) (*guest, error) {
@@ -32,7 +33,7 @@ func boot(image, dir string, job Job) (*guest, error) {
 	if job.Systemd {
 		first = "/lib/systemd/systemd"
 	}
-	g := &guest{longestSilence: time.Minute, longestJob: 5 * time.Minute}
+	g := &guest{longestSilence: time.Minute, longestStep: 5 * time.Minute}
 	g.cmd = exec.Command(qemu,
 		"-nodefaults", "-nic", "none", "-display", "none", "-no-reboot", "-m", "1G",
 		"-kernel", filepath.Join(image, "vmlinuz"),
@@ -64,6 +65,7 @@ func (g *guest) await(ctx context.Context) (output, status string, err error) {
 		_ = g.cmd.Process.Kill() // it may have ended
 		<-ended
 	}()
+	var step string
 	for began, heard, size := time.Now(), time.Now(), 0; ; {
 		select {
 		case <-ctx.Done():
@@ -78,7 +80,10 @@ func (g *guest) await(ctx context.Context) (output, status string, err error) {
 		if now := len(g.port("console")) + len(g.port("heartbeat")); now > size {
 			heard, size = time.Now(), now
 		}
-		if time.Since(heard) > g.longestSilence || time.Since(began) > g.longestJob {
+		if beats := strings.Split(g.port("heartbeat"), "alive"); len(beats) > 1 && beats[len(beats)-2] != step {
+			began, step = time.Now(), beats[len(beats)-2]
+		}
+		if time.Since(heard) > g.longestSilence || time.Since(began) > g.longestStep {
 			return "", "", errFrozen
 		}
 	}

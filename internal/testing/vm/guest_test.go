@@ -12,7 +12,7 @@ import (
 // A process that only sleeps plays the guest.
 func TestAGuestIsNotWaitedForOnceItIsDoneOrFrozen(t *testing.T) {
 	for printed, want := range map[string]string{"hello\n\nexit status 0\n": "0", "\nexit status 3\n": "3", "hello\n": ""} {
-		g := &guest{cmd: exec.Command("sleep", "600"), longestSilence: 300 * time.Millisecond, longestJob: time.Hour}
+		g := &guest{cmd: exec.Command("sleep", "600"), longestSilence: 300 * time.Millisecond, longestStep: time.Hour}
 		g.cmd.Dir = t.TempDir()
 		if err := errors.Join(os.WriteFile(filepath.Join(g.cmd.Dir, "output"), []byte(printed), 0o600), g.cmd.Start()); err != nil {
 			t.Fatal(err)

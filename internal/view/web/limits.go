@@ -3,10 +3,8 @@ package web
 import (
 	"bytes"
 	"errors"
-	"net"
 	"net/http"
 	"slices"
-	"sync"
 	"time"
 )
 
@@ -16,24 +14,6 @@ const (
 	patience      = 10 * time.Second
 	maxAnswerTime = time.Minute
 )
-
-// connections makes room for a new one by closing the one that has been still for longest, so that none can keep a health check out.
-type connections struct {
-	mu   sync.Mutex
-	open []net.Conn
-}
-
-func (c *connections) track(conn net.Conn, state http.ConnState) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.open = slices.DeleteFunc(c.open, func(other net.Conn) bool { return other == conn }); state == http.StateClosed {
-		return
-	}
-	if c.open = append(c.open, conn); len(c.open) > maxConnections {
-		c.open[0].Close()
-		c.open = slices.Delete(c.open, 0, 1)
-	}
-}
 
 // paced gives up on a client that has stalled.
 type paced struct {

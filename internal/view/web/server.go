@@ -14,6 +14,7 @@ import (
 
 	"github.com/mppfd/mppfd/internal/planning/whatif"
 	"github.com/mppfd/mppfd/internal/steering/standby"
+	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
 	"github.com/mppfd/mppfd/internal/view/metrics"
@@ -45,11 +46,11 @@ func Serve(ctx context.Context, listener net.Listener, d Daemon) error {
 		h = localNamesOnly(h)
 	}
 	server := &http.Server{
-		Handler: h, ConnState: new(connections).track, MaxHeaderBytes: 256 << 10,
+		Handler: h, MaxHeaderBytes: 256 << 10,
 		ReadHeaderTimeout: 5 * time.Second, ReadTimeout: 10 * time.Second, WriteTimeout: maxAnswerTime, IdleTimeout: time.Minute,
 	}
 	defer context.AfterFunc(ctx, func() { server.Close() })()
-	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+	if err := server.Serve(task.Bounded(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
 		return fmt.Errorf("http: %w", err)
 	}
 	return nil
