@@ -46,7 +46,7 @@ func (s *Selector) Reflects(router int) bool {
 // PathClass is the same for routes that tie on AS_PATH length and ORIGIN, and is lower for those that win. It is not zero.
 func (c *Candidate) PathClass() int32 { return 1 + int32(c.pathLen)<<8 + int32(c.origin) }
 
-// hide marks the routes of mppfd's own sessions that GoBGP does not pass on to the routers: all but its best.
+// hide marks the routes of mppfd's own sessions that the routers are not sent: all but GoBGP's best.
 func hide(candidates []Candidate) {
 	var best *Candidate
 	for i := range candidates {

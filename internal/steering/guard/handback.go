@@ -39,7 +39,7 @@ func (g *Guard) handBack(v *learnt.Snapshot, prefix netip.Prefix, in *intent, m 
 	// A route that is eligible, and has an obstacle all the same, is at odds with its set.
 	unsafe := c == nil || a.Unsteered != "" && a.Unsteered != exits.LeftAlone || in.returns(v, c) ||
 		c.Ineligible == "" && a.Unsteered == "" && g.obstacles[m.exit] != ""
-	// Where plain BGP's choice is on one of our own sessions, GoBGP puts that in its place at one stroke.
+	// Where plain BGP's choice is on one of our own sessions, the speaker puts that in its place at one stroke.
 	replaced := slices.ContainsFunc(a.Candidates, func(c exits.Candidate) bool { return c.Held && c.Rank == a.Candidates[0].Rank })
 	if unsafe || replaced || v.Config().Steering.HandBack == 0 || g.over[m.leaving] && m.stage == everywhere {
 		if m.leaving == 0 {
