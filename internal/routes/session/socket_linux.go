@@ -68,8 +68,8 @@ func checkSYN(c syscall.RawConn, cfg *Config) error {
 		size := uint32(len(room))
 		_, _, failed := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.IPPROTO_TCP, unix.TCP_SAVED_SYN,
 			uintptr(unsafe.Pointer(&room)), uintptr(unsafe.Pointer(&size)), 0)
-		if failed != 0 || size == 0 { // none is kept under a flood of SYNs
-			return nil
+		if failed != 0 || size == 0 {
+			return nil //nolint:nilerr // none is kept under a flood of SYNs, and later packets are still checked
 		}
 		ttl, tcp := int(room[8]), room[4*(room[0]&0x0F):size]
 		if cfg.Address.Is6() {
