@@ -139,10 +139,26 @@ func (p *exportPolicy) med(r *outRoute) (_ uint32, has bool) {
 	}
 }
 
+func (p *exportPolicy) lowers(r *Route) bool {
+	return r.has(p.tags.Leaving(0)) || r.has(p.tags.Leaving(p.router.number))
+}
+
+// turn orders the UPDATEs of a batch. A router acts on each as it comes, so its own member is announced first and lowered
+// last. Otherwise it would turn to another member for a moment, perhaps through a router that sends to it.
+func (p *exportPolicy) turn(r *Route) int {
+	switch {
+	case p.router == nil || !r.has(p.tags.Exit(p.router.number)):
+		return 0
+	case p.lowers(r):
+		return 1
+	}
+	return -1
+}
+
 // localPref carries out the tags that change it for one router.
 func (p *exportPolicy) localPref(r *Route) uint32 {
 	switch n := p.router.number; {
-	case r.has(p.tags.Leaving(0)), r.has(p.tags.Leaving(n)):
+	case p.lowers(r):
 		return 1
 	case r.has(p.tags.Yield(n)):
 		return max(r.LocalPref, 2) - 1

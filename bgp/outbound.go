@@ -86,22 +86,27 @@ func (o *outbound) steer(routes map[Path]*Route, whole bool) {
 		set(path, route)
 	}
 	o.marking++
-	for lane, paths := range changed {
-		o.enqueue(paths, laneID(lane))
-	}
+	o.enqueue(changed[steeredGone], steeredGone)
+	o.mu.Unlock()
+	slices.SortFunc(changed[steeredNew], func(a, b Path) int { return a.Prefix.Compare(b.Prefix) }) // a set goes in one batch
+	o.mu.Lock()
+	o.enqueue(changed[steeredNew], steeredNew)
 	o.marking--
 	o.progressed()
 }
 
 // enqueue tells every session of paths. It is called with the lock held, and lets go of it now and then.
 func (o *outbound) enqueue(paths []Path, lane laneID) {
-	for slice := range slices.Chunk(paths, max(1, lockSlice/max(1, len(o.up)))) {
-		for _, a := range o.up {
-			for _, path := range slice {
-				a.enqueue(path, lane, false)
-			}
+	made := 0
+	for i, path := range paths {
+		if made >= lockSlice && path.Prefix != paths[i-1].Prefix {
+			made = 0
+			o.yield()
 		}
-		o.yield()
+		for _, a := range o.up {
+			a.enqueue(path, lane, false)
+			made++
+		}
 	}
 }
 

@@ -3,6 +3,7 @@ package bgp
 import (
 	"hash/maphash"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -122,7 +123,10 @@ func (o *outbound) take(a *adjacency, batch []change) ([]change, *exportPolicy) 
 	}
 	for lane, paths := range q.lanes {
 		announced := 0
-		for ; len(paths) > 0 && len(batch) < withdrawBatch && announced < announceBatch; paths = paths[1:] {
+		for ; len(paths) > 0; paths = paths[1:] {
+			if full := len(batch) >= withdrawBatch || announced >= announceBatch; full && paths[0].Prefix != batch[len(batch)-1].Prefix {
+				break
+			}
 			c, bits := change{Path: paths[0], route: o.route(a, paths[0])}, q.queued[paths[0]]
 			if c.forced, bits = bits&forcedBit != 0, bits&^(1<<lane|forcedBit); bits == 0 {
 				delete(q.queued, c.Path)
@@ -174,6 +178,7 @@ func (a *adjacency) send() (err error) {
 type group struct {
 	wire.Announcement
 	hash  uint64
+	turn  int
 	paths []wire.Path
 }
 
@@ -190,7 +195,7 @@ func (s *sender) appendUpdates(stream []byte, batch []change, policy *exportPoli
 			announcement := s.Out.Announce(policy.apply(c.route))
 			hash := maphash.String(s.seed, announcement.Key())
 			if g = byHash[hash]; g == nil {
-				g = &group{Announcement: announcement, hash: hash}
+				g = &group{Announcement: announcement, hash: hash, turn: policy.turn(c.route.Route)}
 				groups, byHash[hash] = append(groups, g), g
 			}
 			byRoute[c.route] = g
@@ -216,6 +221,7 @@ func (s *sender) appendUpdates(stream []byte, batch []change, policy *exportPoli
 		}
 	}
 	stream = s.Out.AppendWithdrawals(stream, withdrawn)
+	slices.SortStableFunc(groups, func(a, b *group) int { return a.turn - b.turn })
 	for _, g := range groups {
 		stream = g.Append(stream, g.paths)
 	}

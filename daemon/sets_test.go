@@ -66,11 +66,11 @@ func awaitNote(b *testbed.Bed, text string) {
 	b.Await("the note "+text, func() bool { return strings.Contains(strings.Join(b.Status().Notes, "\n"), text) })
 }
 
-// listen records the routes that ams is sent. The function returns those since it was last called.
-func listen(b *testbed.Bed) func() []string {
+// listen records the routes that a router is sent. The function returns those since it was last called.
+func listen(b *testbed.Bed, router string) func() []string {
 	var mu sync.Mutex
 	var heard []string
-	b.Router("ams").Heard = func(_ netip.Prefix, r *route) {
+	b.Router(router).Heard = func(_ netip.Prefix, r *route) {
 		mu.Lock()
 		defer mu.Unlock()
 		heard = append(heard, describe(r))
@@ -101,7 +101,7 @@ func TestOnlyThePrefixThatOverloadsGetsASet(t *testing.T) {
 func TestTheGuardWithdrawsALostMemberAlone(t *testing.T) {
 	testbed.Parallel(t)
 	b := overloaded(t)
-	heard := listen(b)
+	heard := listen(b, "ams")
 	awaitBothMembers(b.Start())
 	stallPlanner(t, b)
 	heard()
@@ -122,7 +122,7 @@ func TestPlannedChangesLowerARouteBeforeTheyWithdrawIt(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			testbed.Parallel(t)
 			b := overloaded(t)
-			heard := listen(b)
+			heard := listen(b, "ams")
 			awaitBothMembers(b.Start())
 			change(t, b)
 			awaitSet(b, "ams")
@@ -135,7 +135,7 @@ func TestPlannedChangesLowerARouteBeforeTheyWithdrawIt(t *testing.T) {
 
 func TestRefinedHandsBackToo(t *testing.T) {
 	bothSpeakers(t, func(t *testing.T, b *testbed.Bed) {
-		heard := listen(b)
+		heard := listen(b, "ams")
 		awaitExit(t, b.Start(), far, "par")
 		reload(t, b, "mode: steer", "mode: observe")
 		awaitExit(t, b, far, "")
@@ -168,7 +168,7 @@ func TestStandbyMirrorsSetsAndFollowsAHandBack(t *testing.T) {
 	testbed.Parallel(t)
 	primary, second := overloaded(t), overloaded(t)
 	second.Edit("  api:", "  local_pref: 900\n  api:", "log:", fmt.Sprintf("standby: {primary: '%s'}\nlog:", primary.HTTP))
-	heard := listen(second)
+	heard := listen(second, "ams")
 	primary.Start()
 	awaitSet(second.Start(), "ams", "AS64701 at 900", "AS64702 at 900")
 
@@ -182,5 +182,22 @@ func TestStandbyMirrorsSetsAndFollowsAHandBack(t *testing.T) {
 	awaitSet(second, "ams")
 	if got := heard(); !slices.Contains(got, "AS64701 at 1") {
 		t.Errorf("the standby sent only %q", got)
+	}
+}
+
+func TestAReflectorHasItsOwnMemberFirstAndLongest(t *testing.T) {
+	testbed.Parallel(t)
+	b := overloaded(t)
+	b.Edit("{name: fra,", "{name: fra, reflector: true,")
+	heard := listen(b, "fra")
+	b.Start()
+	for range 6 {
+		awaitSet(b, "fra", "AS64701 at 1000", "AS64702 at 999")
+		reload(t, b, "mode: steer", "mode: observe")
+		awaitSet(b, "fra")
+		if got, want := heard(), []string{"AS64701 at 1000", "AS64702 at 999", "AS64702 at 1", "AS64701 at 1"}; len(got) < len(want) || !slices.Equal(got[:len(want)], want) {
+			t.Fatalf("fra was sent %q, want %q first", got, want)
+		}
+		reload(t, b, "mode: observe", "mode: steer")
 	}
 }
