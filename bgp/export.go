@@ -71,12 +71,7 @@ func (p *exportPolicy) allows(prefix netip.Prefix, r *outRoute) bool {
 	if r.Real.Flags&rib.NoExport != 0 || !n.customer && !forAll || prefix.Bits() < shortest || prefix.Bits() > longest {
 		return false
 	}
-	for asn := range r.Real.ASPath() {
-		if asn == n.asn || asn == p.tags.ASN {
-			return false
-		}
-	}
-	return true
+	return !r.Real.Holds(n.asn) && !r.Real.Holds(p.tags.ASN)
 }
 
 // copied returns a route's transitive attributes as they came, but without colours, and with the given tags in place

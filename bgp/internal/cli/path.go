@@ -29,7 +29,7 @@ func (s *service) pathOf(prefix netip.Prefix, r Route, request *api.ListPathRequ
 			p.SourceId = identifier(up.Theirs.ID)
 		}
 	}
-	nlri := append([]byte{byte(prefix.Bits())}, prefix.Addr().AsSlice()[:(prefix.Bits()+7)/8]...)
+	nlri := wire.AppendPrefix(nil, prefix)
 	if request.GetEnableOnlyBinary() || request.GetEnableNlriBinary() {
 		p.NlriBinary = nlri
 	}

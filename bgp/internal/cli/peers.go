@@ -107,7 +107,7 @@ func (p Peer) describe() *api.Peer {
 		d.Timers.State.Downtime = timestamppb.New(now.Down)
 	}
 	if s := now.Session; s != nil {
-		local, _ := s.Ends()
+		local := s.Local()
 		d.State.SessionState, d.State.RouterId, d.State.RemoteCap = api.PeerState_ESTABLISHED, identifier(s.Theirs.ID), capabilities(s.Offered)
 		d.Timers.State.NegotiatedHoldTime, d.Timers.State.KeepaliveInterval = seconds(s.HoldTime), seconds(s.HoldTime/3)
 		d.Transport.LocalAddress, d.Transport.LocalPort = local.Addr().Unmap().String(), uint32(local.Port())

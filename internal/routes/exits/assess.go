@@ -204,7 +204,7 @@ func (s *Selector) flaw(prefix netip.Prefix, c *Candidate, attrs *rib.Attrs) str
 		return "its route carries NO_ADVERTISE"
 	case attrs.Flags&rib.OnlyToCustomer != 0 && c.Role == config.Customer:
 		return "its route is a leak: a customer sent it with OTC"
-	case s.loops(attrs):
+	case attrs.Holds(s.cfg.ASN):
 		return "its route has our AS in the path"
 	case c.Role == config.Customer && !s.listed(prefix, c.Neighbor):
 		return "the prefix is not in the neighbor's list"

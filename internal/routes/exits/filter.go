@@ -14,22 +14,13 @@ func (s *Selector) imports(prefix netip.Prefix, attrs *rib.Attrs, neighbor int) 
 	shortest, longest := s.cfg.BGP.PrefixLengths.Of(prefix.Addr())
 	return prefix.Bits() >= shortest && prefix.Bits() <= longest &&
 		attrs.FirstAS == s.cfg.Neighbors[neighbor].ASN &&
-		!s.loops(attrs) && !leaked(attrs, &s.cfg.Neighbors[neighbor]) &&
+		!attrs.Holds(s.cfg.ASN) && !leaked(attrs, &s.cfg.Neighbors[neighbor]) &&
 		s.listed(prefix, neighbor) &&
 		!s.ROAs.Invalid(prefix, attrs.OriginAS)
 }
 
 func (s *Selector) listed(prefix netip.Prefix, neighbor int) bool {
 	return neighbor == None || s.allowed[neighbor] == nil || s.allowed[neighbor].LookupPrefix(prefix)
-}
-
-func (s *Selector) loops(attrs *rib.Attrs) bool {
-	for asn := range attrs.ASPath() {
-		if asn == s.cfg.ASN {
-			return true
-		}
-	}
-	return false
 }
 
 // leaked applies RFC 9234 section 5.

@@ -191,6 +191,16 @@ func (a Attrs) ASPath() iter.Seq[uint32] {
 	}
 }
 
+// Holds reports whether an AS is anywhere in the path.
+func (a Attrs) Holds(want uint32) bool {
+	for asn := range a.ASPath() {
+		if asn == want {
+			return true
+		}
+	}
+	return false
+}
+
 // Tags yields the large communities.
 func (a Attrs) Tags() iter.Seq[tag.Tag] {
 	return func(yield func(tag.Tag) bool) {

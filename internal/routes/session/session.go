@@ -57,10 +57,8 @@ func newSession(conn *net.TCPConn, p *Peer) *Session {
 	return s
 }
 
-// Ends returns our end of the connection, and the other.
-func (s *Session) Ends() (local, remote netip.AddrPort) {
-	return s.conn.LocalAddr().(*net.TCPAddr).AddrPort(), s.conn.RemoteAddr().(*net.TCPAddr).AddrPort()
-}
+// Local returns our end of the connection.
+func (s *Session) Local() netip.AddrPort { return s.conn.LocalAddr().(*net.TCPAddr).AddrPort() }
 
 // Peer returns the other end.
 func (s *Session) Peer() *Peer { return s.peer }

@@ -13,6 +13,11 @@ func AppendNumber(attrs []byte, flags, code byte, n uint32) []byte {
 	return binary.BigEndian.AppendUint32(append(attrs, flags, code, 4), n)
 }
 
+// AppendPrefix adds a prefix in NLRI form.
+func AppendPrefix(nlri []byte, prefix netip.Prefix) []byte {
+	return append(append(nlri, byte(prefix.Bits())), prefix.Addr().AsSlice()[:(prefix.Bits()+7)/8]...)
+}
+
 // AppendKept adds an attribute that is a list, without the items that are not kept, and with more. One that
 // stays the same is copied as it is, and one that is left empty, and so malformed, is not added.
 func AppendKept(attrs []byte, a Attr, itemSize int, keep func(item []byte) bool, more []byte) []byte {
@@ -150,7 +155,7 @@ func (e Encoding) pack(paths []Path, room int) (nlri []byte, rest []Path) {
 		if e.PathIDs&f != 0 {
 			nlri = binary.BigEndian.AppendUint32(nlri, p.ID)
 		}
-		nlri = append(append(nlri, byte(p.Prefix.Bits())), p.Prefix.Addr().AsSlice()[:(p.Prefix.Bits()+7)/8]...)
+		nlri = AppendPrefix(nlri, p.Prefix)
 	}
 	return nlri, nil
 }

@@ -8,12 +8,12 @@ import (
 
 // Capability codes (IANA registry).
 const (
-	CapMultiprotocol   = 1
-	CapRefresh         = 2
-	CapExtendedNextHop = 5
+	capMultiprotocol   = 1
+	capRefresh         = 2
+	capExtendedNextHop = 5
 	capExtendedMessage = 6
-	CapWideAS          = 65
-	CapAddPath         = 69
+	capWideAS          = 65
+	capAddPath         = 69
 )
 
 const (
@@ -77,17 +77,17 @@ func (o *Open) take(offered []Capability) (ok bool) {
 	for _, capability := range offered {
 		c := NewCursor(capability.Value)
 		switch capability.Code {
-		case CapMultiprotocol:
+		case capMultiprotocol:
 			multiprotocol, o.Families = true, o.Families|family(c.Uint16(), uint8(c.Uint16()))
-		case CapRefresh:
+		case capRefresh:
 			o.Refresh = true
-		case CapExtendedNextHop:
+		case capExtendedNextHop:
 			o.ExtendedNextHop = true
 		case capExtendedMessage:
 			o.ExtendedMessage = true
-		case CapWideAS:
+		case capWideAS:
 			o.ASN, o.WideAS = c.Uint32(), true
-		case CapAddPath:
+		case capAddPath:
 			o.takeAddPath(c)
 		}
 		if c.Short {
@@ -126,7 +126,7 @@ func (o *Open) Capabilities() (list []Capability) {
 	}
 	var addPath []byte
 	for afi := range o.Families.AFIs() {
-		offer(true, CapMultiprotocol, 0, afi, 0, SAFIUnicast)
+		offer(true, capMultiprotocol, 0, afi, 0, SAFIUnicast)
 		var mode byte
 		if o.ReceivesPaths&(1<<afi) != 0 {
 			mode |= addPathReceive
@@ -138,11 +138,11 @@ func (o *Open) Capabilities() (list []Capability) {
 			addPath = append(addPath, 0, afi, SAFIUnicast, mode)
 		}
 	}
-	offer(o.Refresh, CapRefresh)
-	offer(o.ExtendedNextHop, CapExtendedNextHop, 0, AFIIPv4, 0, SAFIUnicast, 0, AFIIPv6)
+	offer(o.Refresh, capRefresh)
+	offer(o.ExtendedNextHop, capExtendedNextHop, 0, AFIIPv4, 0, SAFIUnicast, 0, AFIIPv6)
 	offer(o.ExtendedMessage, capExtendedMessage)
-	offer(o.WideAS, CapWideAS, binary.BigEndian.AppendUint32(nil, o.ASN)...)
-	offer(addPath != nil, CapAddPath, addPath...)
+	offer(o.WideAS, capWideAS, binary.BigEndian.AppendUint32(nil, o.ASN)...)
+	offer(addPath != nil, capAddPath, addPath...)
 	return list
 }
 
