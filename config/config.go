@@ -25,8 +25,9 @@ type Config struct {
 	Standby   Standby    `key:"standby"`
 	LSP       LSP        `key:"lsp"`
 
-	source source
-	notes  []string
+	source   source
+	notes    []string
+	warnings []string
 }
 
 // Mode says whether plans are put into force.

@@ -44,6 +44,8 @@ type fault struct {
 type faults struct {
 	source
 	list []fault
+	// doubts are about settings that are valid, and probably not meant.
+	doubts []fault
 	// keys caches keysOf.
 	keys map[reflect.Type]map[string]reflect.StructField
 }
@@ -55,6 +57,14 @@ func (f *faults) add(at place, format string, args ...any) {
 			return
 		}
 	}
+	f.list = append(f.list, f.fault(at, format, args...))
+}
+
+func (f *faults) warn(at place, format string, args ...any) {
+	f.doubts = append(f.doubts, f.fault(at, format, args...))
+}
+
+func (f *faults) fault(at place, format string, args ...any) fault {
 	line := 0
 	for p := at; line == 0 && p != ""; p = p.parent() {
 		line = f.lines[p]
@@ -67,7 +77,7 @@ func (f *faults) add(at place, format string, args ...any) {
 	if strings.HasPrefix(text, "want") || f.given[at] != "" {
 		separator = ": "
 	}
-	f.list = append(f.list, fault{at, line, where + ": " + f.describe(at) + separator + text})
+	return fault{at, line, where + ": " + f.describe(at) + separator + text}
 }
 
 // describe gives a place with the name of the item that it lies in, and its value.

@@ -53,8 +53,14 @@ func parse(path string, data []byte) (*Config, error) {
 	if err := f.err(); err != nil {
 		return nil, err
 	}
+	for _, doubt := range f.doubts {
+		c.warnings = append(c.warnings, doubt.text)
+	}
 	return c, nil
 }
+
+// Warnings name the settings that are valid, and probably not meant.
+func (c *Config) Warnings() []string { return c.warnings }
 
 // Notes say what the user should know about how the file was read.
 func (c *Config) Notes() []string { return c.notes }

@@ -205,6 +205,9 @@ func (d *daemon) load() (_ *config.Config, err error) {
 	for _, note := range cfg.Notes() {
 		d.Log.WithField("note", note).Info("read the configuration")
 	}
+	for _, warning := range cfg.Warnings() {
+		d.Log.WithField("warning", warning).Warn("the configuration may not be as meant")
+	}
 	return cfg, cfg.Runnable()
 }
 

@@ -72,6 +72,8 @@ type verdict struct {
 	Edges     int      `json:"edges,omitempty"`
 	Neighbors int      `json:"neighbors,omitempty"`
 	Flows     int      `json:"flows,omitempty"`
+	// Warnings name the settings that are probably not meant.
+	Warnings []string `json:"warnings,omitempty"`
 	// Notes say what could be better.
 	Notes  []string           `json:"notes,omitempty"`
 	Reload *whatif.Difference `json:"reload,omitempty"`
@@ -83,6 +85,9 @@ func (v *verdict) Print(w io.Writer) error {
 	}
 	_, err := fmt.Fprintf(w, "%s is valid: %d routers, %d links, %d edges, %d neighbors, %d flows\n",
 		v.Config, v.Routers, v.Links, v.Edges, v.Neighbors, v.Flows)
+	for _, warning := range v.Warnings {
+		fmt.Fprintln(w, "Warning:", terminal.Printable(warning))
+	}
 	for _, note := range v.Notes {
 		fmt.Fprintln(w, "Could be better:", terminal.Printable(note))
 	}
@@ -106,7 +111,7 @@ func (c *checker) check(cmd *cobra.Command, v *verdict) error {
 	if err := errors.Join(unfit, err); err != nil {
 		return err
 	}
-	v.Valid, v.Flows = true, len(files.Flows)
+	v.Valid, v.Flows, v.Warnings = true, len(files.Flows), cfg.Warnings()
 	v.Routers, v.Links, v.Edges, v.Neighbors = len(cfg.Routers), len(cfg.Links), len(cfg.Edges), len(cfg.Neighbors)
 	if c.againstRunning {
 		v.Reload, err = c.preview(cmd, cfg, files.Flows)

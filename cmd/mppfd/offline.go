@@ -35,6 +35,9 @@ func (n *networkFlags) inputs(cmd *cobra.Command) (*config.Config, *problem.File
 	case cfg.Traffic.File == "" && len(cfg.Traffic.Estimates) == 0:
 		return nil, nil, errors.New("no traffic to plan for: set traffic.file or give --traffic")
 	}
+	for _, warning := range cfg.Warnings() {
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
+	}
 	files, err := n.files(cmd, cfg)
 	return cfg, files, err
 }
