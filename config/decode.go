@@ -17,8 +17,12 @@ import (
 // words and `range` gives its bounds. Unlike viper's Unmarshal it goes on after a fault and knows
 // the place of each.
 func decode(f *faults, at place, setting any, into reflect.Value, tags reflect.StructTag) {
-	if setting == "" || setting == nil {
-		return // an empty value leaves the default
+	if f.full() || setting == (noKeys{}) && len(keysOf(into.Type())) > 0 {
+		return
+	}
+	if isEmpty(setting) {
+		checkEmpty(f, at, into)
+		return
 	}
 	f.given[at] = ""
 	switch setting := setting.(type) {
@@ -31,7 +35,7 @@ func decode(f *faults, at place, setting any, into reflect.Value, tags reflect.S
 		}
 		into.Set(reflect.MakeSlice(into.Type(), len(setting), len(setting)))
 		for i, item := range setting {
-			if item == "" || item == nil {
+			if isEmpty(item) {
 				f.add(at.index(i), "is empty: want %s", shape(into.Index(i)))
 			}
 			decode(f, at.index(i), item, into.Index(i), tags)
@@ -47,6 +51,8 @@ func decode(f *faults, at place, setting any, into reflect.Value, tags reflect.S
 		}
 	}
 }
+
+func isEmpty(setting any) bool { return setting == "" || setting == nil || setting == noKeys{} }
 
 func decodeMap(f *faults, at place, settings map[string]any, into reflect.Value) {
 	fields, cached := f.keys[into.Type()]
@@ -65,10 +71,13 @@ func decodeMap(f *faults, at place, settings map[string]any, into reflect.Value)
 		f.given[at.key("name")] = name // faults in the other keys quote it
 	}
 	for _, key := range slices.Sorted(maps.Keys(settings)) {
+		section, rest, _ := strings.Cut(key, ".")
 		if field, ok := fields[key]; ok {
 			decode(f, at.key(key), settings[key], into.FieldByIndex(field.Index), field.Tag)
+		} else if field, ok := fields[section]; ok {
+			decode(f, at.key(section), map[string]any{rest: settings[key]}, into.FieldByIndex(field.Index), field.Tag)
 		} else {
-			f.add(at.key(key), "is an unknown key; the nearest is %q", nearest(key, slices.Sorted(maps.Keys(fields))))
+			f.add(at.key(key), "is an unknown key; the nearest is %q", nearest{key, maps.Keys(fields)})
 		}
 	}
 }
@@ -130,6 +139,10 @@ func decodeText(dir, text string, into reflect.Value, tags reflect.StructTag) (e
 func decodeByKind(text string, into reflect.Value, tags reflect.StructTag) error {
 	whole := func(s string) (int64, error) { return strconv.ParseInt(s, 10, 64) }
 	switch {
+	case into.CanUint() && tags.Get("key") == "asn":
+		asn, err := parseASN(text)
+		into.SetUint(uint64(asn))
+		return err
 	case into.CanInt():
 		return decodeNumber(text, whole, "a whole number", cmp.Or(tags.Get("range"), "0 2147483647"), into.SetInt)
 	case into.CanUint():

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
+	"math"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -16,11 +18,22 @@ import (
 // place is the path to a setting, such as edges[3].router.
 type place string
 
+// maxPlace is far longer than the place of any setting. Unknown keys are cut to it, since every value
+// below them has a copy.
+const maxPlace = 120
+
 func (p place) key(key string) place {
-	if p == "" {
-		return place(key)
+	if p != "" {
+		p += "."
 	}
-	return p + "." + place(key)
+	return place(clip(string(p)+clip(key, maxPlace), maxPlace))
+}
+
+func clip(s string, bytes int) string {
+	if len(s) <= bytes {
+		return s
+	}
+	return strings.ToValidUTF8(s[:bytes], "") + "…"
 }
 
 func (p place) index(i int) place { return p + "[" + place(strconv.Itoa(i)) + "]" }
@@ -34,16 +47,28 @@ type source struct {
 	given     map[place]string
 }
 
+// One slip can make a fault of every line, and the first few tell of it.
+const (
+	maxFaults   = 100
+	maxWarnings = 20
+	// maxCounted ends the search for faults.
+	maxCounted = 100_000
+)
+
+// fault is put into words only if it is shown.
 type fault struct {
-	at   place
-	line int
-	text string
+	at          place
+	line        int
+	item, value string
+	format      string
+	args        []any
 }
 
 // faults collects everything that is wrong with a file, one fault for each place.
 type faults struct {
 	source
-	list []fault
+	list   []fault
+	faulty map[place]bool
 	// doubts are about settings that are valid, and probably not meant.
 	doubts []fault
 	// keys caches keysOf.
@@ -52,13 +77,17 @@ type faults struct {
 
 func (f *faults) add(at place, format string, args ...any) {
 	// What follows from a value that could not be read is noise.
-	for _, old := range f.list {
-		if old.at == at || old.at == at.parent() && old.at != "" && f.given[at] == "" && f.lines[at] == 0 {
-			return
-		}
+	if f.full() || f.faulty[at] || at.parent() != "" && f.faulty[at.parent()] && f.given[at] == "" && f.lines[at] == 0 {
+		return
 	}
+	if f.faulty == nil {
+		f.faulty = map[place]bool{}
+	}
+	f.faulty[at] = true
 	f.list = append(f.list, f.fault(at, format, args...))
 }
+
+func (f *faults) full() bool { return len(f.list) >= maxCounted }
 
 func (f *faults) warn(at place, format string, args ...any) {
 	f.doubts = append(f.doubts, f.fault(at, format, args...))
@@ -69,44 +98,71 @@ func (f *faults) fault(at place, format string, args ...any) fault {
 	for p := at; line == 0 && p != ""; p = p.parent() {
 		line = f.lines[p]
 	}
-	where := f.file
-	if line > 0 {
-		where += ":" + strconv.Itoa(line)
-	}
-	text, separator := fmt.Sprintf(format, args...), " "
-	if strings.HasPrefix(text, "want") || f.given[at] != "" {
-		separator = ": "
-	}
-	return fault{at, line, where + ": " + f.describe(at) + separator + text}
+	return fault{at, line, f.itemName(at), f.given[at], format, args}
 }
 
-// describe gives a place with the name of the item that it lies in, and its value.
+func (f *faults) itemName(at place) string {
+	if end := strings.IndexByte(string(at), ']') + 1; end > 0 && at[end:] != ".name" {
+		return f.given[at[:end].key("name")]
+	}
+	return ""
+}
+
 func (f *faults) describe(at place) string {
-	text := string(at)
+	return fault{at: at, item: f.itemName(at), value: f.given[at]}.subject()
+}
+
+// subject gives the place with the name of the item that it lies in, and its value.
+func (f fault) subject() string {
+	text := string(f.at)
 	if end := strings.IndexByte(text, ']') + 1; end > 0 {
 		item, rest := text[:end], text[end:]
-		if name := f.given[place(item).key("name")]; name != "" && rest != ".name" {
-			quoted := strconv.Quote(name)
+		if f.item != "" {
+			quoted := fmt.Sprintf("%.*q", maxName, f.item)
 			item += " (" + quoted[1:len(quoted)-1] + ")"
 		}
 		text = item + strings.Replace(rest, ".", ": ", 1)
 	}
-	if value := f.given[at]; value != "" {
-		text += fmt.Sprintf(" %.80q", value)
+	if f.value != "" {
+		text += fmt.Sprintf(" %.80q", f.value)
 	}
 	return text
 }
 
+// report words the first faults by line, and counts the rest.
+func (f *faults) report(list []fault, most int, what string) (lines []string) {
+	slices.SortStableFunc(list, func(a, b fault) int { return cmp.Compare(a.line, b.line) })
+	for _, fault := range list[:min(most, len(list))] {
+		where := f.file
+		if fault.line > 0 {
+			where += ":" + strconv.Itoa(fault.line)
+		}
+		text, separator := fmt.Sprintf(fault.format, fault.args...), " "
+		if strings.HasPrefix(text, "want") || fault.value != "" {
+			separator = ": "
+		}
+		lines = append(lines, where+": "+fault.subject()+separator+text)
+	}
+	if len(list) >= maxCounted {
+		lines = append(lines, fmt.Sprintf("%s: these are %d of at least %d %s", f.file, most, maxCounted, what))
+	} else if len(list) > most {
+		lines = append(lines, fmt.Sprintf("%s: these are the first %d of %d %s", f.file, most, len(list), what))
+	}
+	return lines
+}
+
 func (f *faults) err() error {
-	slices.SortStableFunc(f.list, func(a, b fault) int { return cmp.Compare(a.line, b.line) })
-	errs := make([]error, len(f.list))
-	for i, fault := range f.list {
-		errs[i] = errors.New(fault.text)
+	var errs []error
+	for _, line := range f.report(f.list, maxFaults, "faults") {
+		errs = append(errs, errors.New(line))
 	}
 	return errors.Join(errs...)
 }
 
 func (f *faults) require(at place, keys ...string) (present bool) {
+	if f.full() {
+		return false
+	}
 	present = true
 	for _, key := range keys {
 		if _, ok := f.given[at.key(key)]; !ok {
@@ -148,8 +204,19 @@ func unique[V comparable](f *faults, seen map[V]place, at place, value V) {
 	seen[value] = at
 }
 
-func nearest(word string, known []string) string {
-	word = strings.ToLower(word)
-	distance := func(s string) int { return levenshtein.ComputeDistance(word, strings.ToLower(s)) }
-	return slices.MinFunc(known, func(a, b string) int { return cmp.Compare(distance(a), distance(b)) })
+// nearest prints as the known word that is most like a word. The search is slow, so it waits until then.
+type nearest struct {
+	word  string
+	known iter.Seq[string]
+}
+
+func (n nearest) String() string {
+	const compared = 64
+	word, best, least := strings.ToLower(clip(n.word, compared)), "", math.MaxInt
+	for s := range n.known {
+		if d := levenshtein.ComputeDistance(word, strings.ToLower(clip(s, compared))); d < least || d == least && s < best {
+			best, least = s, d
+		}
+	}
+	return clip(best, 4*maxName)
 }

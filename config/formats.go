@@ -1,10 +1,12 @@
 package config
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -16,7 +18,7 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-var tomlStart = regexp.MustCompile(`^(\s*#.*\n)*\s*(\[+[\w.]+\]|[\w.]+\s*=)`)
+var tomlStart = regexp.MustCompile(`^(\s*#.*\n)*\s*(\[+[\w.-]+\]|\w[\w.-]*\s*=)`)
 
 // formatOf goes by the extension, or else by the content.
 func formatOf(path, content string) string {
@@ -68,7 +70,7 @@ func jsonNode(decoder *json.Decoder, lines lineIndex) *yaml.Node {
 	node := &yaml.Node{Kind: yaml.ScalarNode, Value: fmt.Sprint(token), Line: lines.at(int(decoder.InputOffset()) - 1)}
 	if number, ok := token.(json.Number); ok && strings.ContainsAny(node.Value, ".eE") {
 		if n, err := number.Float64(); err == nil {
-			node.Value = strconv.FormatFloat(n, 'f', -1, 64) // 10.0 is a whole number
+			node.Value = floatText(n, node.Value)
 		}
 	}
 	switch token {
@@ -86,7 +88,19 @@ func jsonNode(decoder *json.Decoder, lines lineIndex) *yaml.Node {
 	return node
 }
 
+// floatText makes 10.0 and 1e1 whole numbers, and keeps 1.10 as it was typed, since it may be asdot.
+func floatText(n float64, typed string) string {
+	if n != math.Trunc(n) && typed != "" && strings.Trim(typed, "0123456789") == "." {
+		return typed
+	}
+	return strconv.FormatFloat(n, 'f', -1, 64)
+}
+
 func parseTOML(data []byte) (*yaml.Node, error) {
+	locator := locateTOML(data)
+	if len(locator.keys) > maxTOMLKeys {
+		return nil, fmt.Errorf("the file has %d different keys: want at most %d", len(locator.keys), maxTOMLKeys)
+	}
 	var settings map[string]any
 	if err := toml.Unmarshal(data, &settings); err != nil {
 		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
@@ -98,11 +112,11 @@ func parseTOML(data []byte) (*yaml.Node, error) {
 	if len(settings) == 0 {
 		return nil, errEmpty
 	}
-	return tomlNode("", settings, locateTOML(data), 0), nil
+	return locator.node("", settings, 0, 0), nil
 }
 
-func tomlNode(at place, setting any, lines map[place]int, depth int) *yaml.Node {
-	node := &yaml.Node{Kind: yaml.ScalarNode, Line: lines[at]}
+func (l tomlLocator) node(at place, setting any, line, depth int) *yaml.Node {
+	node := &yaml.Node{Kind: yaml.ScalarNode, Line: cmp.Or(l.lines[at], line)}
 	if depth > maxDepth {
 		return node
 	}
@@ -110,16 +124,16 @@ func tomlNode(at place, setting any, lines map[place]int, depth int) *yaml.Node 
 	case map[string]any:
 		node.Kind = yaml.MappingNode
 		for _, key := range slices.Sorted(maps.Keys(setting)) {
-			value := tomlNode(at.key(key), setting[key], lines, depth+1)
+			value := l.node(at.key(key), setting[key], node.Line, depth+1)
 			node.Content = append(node.Content, &yaml.Node{Value: key, Line: value.Line}, value)
 		}
 	case []any:
 		node.Kind = yaml.SequenceNode
 		for i, item := range setting {
-			node.Content = append(node.Content, tomlNode(at.index(i), item, lines, depth+1))
+			node.Content = append(node.Content, l.node(at.index(i), item, node.Line, depth+1))
 		}
 	case float64:
-		node.Value = strconv.FormatFloat(setting, 'f', -1, 64)
+		node.Value = floatText(setting, l.floats[at])
 	default:
 		node.Value = fmt.Sprint(setting)
 	}
@@ -132,10 +146,13 @@ type tomlLocator struct {
 	lines map[place]int
 	// items counts the tables of each [[array]] so far.
 	items map[place]int
+	// floats holds them as they were typed.
+	floats map[place]string
+	keys   map[string]bool
 }
 
-func locateTOML(data []byte) map[place]int {
-	l := tomlLocator{indexLines(data), map[place]int{}, map[place]int{}}
+func locateTOML(data []byte) tomlLocator {
+	l := tomlLocator{indexLines(data), map[place]int{}, map[place]int{}, map[place]string{}, map[string]bool{}}
 	var parser unstable.Parser
 	var table place
 	for parser.Reset(data); parser.NextExpression(); {
@@ -145,11 +162,12 @@ func locateTOML(data []byte) map[place]int {
 			table = l.key("", node)
 		}
 	}
-	return l.lines
+	return l
 }
 
 func (l tomlLocator) key(at place, node *unstable.Node) place {
 	for parts, depth := node.Key(), 0; parts.Next() && depth < maxDepth; depth++ {
+		l.keys[string(parts.Node().Data)] = true
 		line := l.index.at(int(parts.Node().Raw.Offset))
 		if at = at.key(string(parts.Node().Data)); l.lines[at] == 0 {
 			l.lines[at] = line
@@ -168,6 +186,8 @@ func (l tomlLocator) key(at place, node *unstable.Node) place {
 func (l tomlLocator) value(at place, node *unstable.Node, depth int) {
 	switch {
 	case depth > maxDepth:
+	case node.Kind == unstable.Float:
+		l.floats[at] = string(node.Data)
 	case node.Kind == unstable.KeyValue:
 		l.value(l.key(at, node), node.Value(), depth+1)
 	case node.Kind == unstable.InlineTable:

@@ -12,10 +12,7 @@ import (
 	"github.com/mppfd/mppfd/internal/input"
 )
 
-// maxFile is ten times a file with 10,000 routers and 30,000 links.
-const maxFile = 32 << 20
-
-// Load reads and validates a file in YAML, JSON or TOML. The error lists every fault, one to a line.
+// Load reads and validates a file in YAML, JSON or TOML. The error lists the faults, one to a line.
 func Load(path string) (*Config, error) {
 	data, err := input.ReadFile(path, maxFile)
 	if err != nil {
@@ -36,8 +33,12 @@ func parse(path string, data []byte) (*Config, error) {
 	// No-break spaces come with text copied from a web page, and look like any other.
 	content := strings.ReplaceAll(input.Unfence(input.Western(raw)), "\u00a0", " ")
 	f := &faults{source: source{file: path, dir: dir, lines: map[place]int{}, given: map[place]string{}}}
+	if err := checkItems(content); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
 
-	v := viper.NewWithOptions(viper.WithDecoderRegistry(&treeDecoder{faults: f}))
+	// Dots are left to decodeMap: viper lets `a:` and `a.b: 1` overwrite each other at random.
+	v := viper.NewWithOptions(viper.WithDecoderRegistry(&treeDecoder{faults: f}), viper.KeyDelimiter("\x00"))
 	v.SetConfigType(formatOf(path, content))
 	if err := v.ReadConfig(strings.NewReader(content)); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, unwrapParseError(err))
@@ -49,13 +50,13 @@ func parse(path string, data []byte) (*Config, error) {
 	if !utf8.ValidString(raw) {
 		c.checkEncoding(f)
 	}
-	c.check(f)
+	if !f.full() {
+		c.check(f)
+	}
 	if err := f.err(); err != nil {
 		return nil, err
 	}
-	for _, doubt := range f.doubts {
-		c.warnings = append(c.warnings, doubt.text)
-	}
+	c.warnings = f.report(f.doubts, maxWarnings, "warnings")
 	return c, nil
 }
 
@@ -93,4 +94,5 @@ func (c *Config) check(f *faults) {
 	c.checkSteering(f, edges)
 	c.checkConnected(f)
 	c.checkLSP(f)
+	c.checkCapacities(f)
 }

@@ -75,7 +75,10 @@ func TestTheManualHasEveryKeyWithItsDefault(t *testing.T) {
 				text = []any{strings.TrimSuffix(item, "]`")}
 			}
 			f := &faults{source: source{given: map[place]string{}}}
-			if decode(f, place(key), text, want, s.tags); f.err() != nil {
+			if text != "" {
+				decode(f, place(key), text, want, s.tags)
+			}
+			if f.err() != nil {
 				t.Error(f.err())
 			} else if !reflect.DeepEqual(want.Interface(), s.value.Interface()) {
 				t.Errorf("%s: the manual says %q, and the default is %v", key, stated, s.value)

@@ -2,7 +2,6 @@ package config
 
 import (
 	"maps"
-	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -44,6 +43,6 @@ func (n *names) refer(f *faults, at place, key, name string) {
 	case len(n.at) == 0:
 		f.add(at.key(key), "no %s is configured", n.kind)
 	default:
-		f.add(at.key(key), "no %s has this name; the nearest is %q", n.kind, nearest(name, slices.Sorted(maps.Keys(n.at))))
+		f.add(at.key(key), "no %s has this name; the nearest is %q", n.kind, nearest{name, maps.Keys(n.at)})
 	}
 }

@@ -90,7 +90,7 @@ func (c *Config) checkRouters(f *faults) names {
 }
 
 func (c *Config) checkLinks(f *faults, routers names) {
-	links := names{kind: "link"}
+	links, parallel := names{kind: "link"}, map[string]int{}
 	for i, l := range c.Links {
 		if l.Name != "" {
 			links.declare(f, place("links").index(i), l.Name)
@@ -106,8 +106,8 @@ func (c *Config) checkLinks(f *faults, routers names) {
 		}
 		if l.Name == "" {
 			l.Name = l.A + "-" + l.B
-			for n := 2; links.has(l.Name); n++ {
-				l.Name = fmt.Sprintf("%s-%s#%d", l.A, l.B, n)
+			for plain := l.Name; links.has(l.Name); parallel[plain]++ {
+				l.Name = fmt.Sprintf("%s#%d", plain, parallel[plain]+2)
 			}
 			links.add(at, l.Name)
 		}
@@ -115,16 +115,20 @@ func (c *Config) checkLinks(f *faults, routers names) {
 }
 
 func (c *Config) checkEdges(f *faults, routers names) names {
-	edges := names{kind: "edge"}
+	edges, withSubnets := names{kind: "edge"}, map[string][]Edge{}
 	for i, e := range c.Edges {
 		at := place("edges").index(i)
 		edges.declare(f, at, e.Name)
 		routers.refer(f, at, "router", e.Router)
 		f.require(at, "ingress_capacity", "egress_capacity")
-		for _, other := range c.Edges[:i] {
-			if other.Router == e.Router && overlap(e.Subnets, other.Subnets) {
+		for _, other := range withSubnets[e.Router] {
+			if overlap(e.Subnets, other.Subnets) {
 				f.add(at.key("subnets"), "overlap those of edge %q on the same router: want one edge for each next hop", other.Name)
+				break
 			}
+		}
+		if len(e.Subnets) > 0 {
+			withSubnets[e.Router] = append(withSubnets[e.Router], e)
 		}
 	}
 	return edges

@@ -2,7 +2,9 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -21,6 +23,34 @@ type Listener struct{ netip.AddrPort }
 func parseRate(text string) (Rate, error) {
 	bps, err := rate.Parse(text)
 	return Rate(bps), err
+}
+
+var asNumber = regexp.MustCompile(`^(?i)(ASN? ?)?\+?(?:(\d+)|(\d{1,5})\.(0|[1-9]\d{0,4}))$`)
+
+// parseASN reads asplain and asdot (RFC 5396), with or without "AS".
+func parseASN(text string) (uint32, error) {
+	errASN := errors.New("want an AS number from 1 to 4294967295, such as 64500, AS64500 or, in asdot, 1.10")
+	m := asNumber.FindStringSubmatch(text)
+	if m == nil {
+		return 0, errASN
+	}
+	if m[2] != "" {
+		asn, err := strconv.ParseUint(m[2], 10, 32)
+		if err != nil {
+			return 0, errASN
+		}
+		return uint32(asn), nil
+	}
+	high, errHigh := strconv.ParseUint(m[3], 10, 16)
+	low, errLow := strconv.ParseUint(m[4], 10, 16)
+	if errHigh != nil || errLow != nil {
+		return 0, errASN
+	}
+	// 64500.0 and 64.500 are how a script or a spreadsheet writes 64500.
+	if m[1] == "" && high >= 10 && (low == 0 || high < 1000 && len(m[4]) == 3) {
+		return 0, fmt.Errorf("may be a decimal number or asdot: want it without the point, or as AS%s for %d", text, high<<16|low)
+	}
+	return uint32(high<<16 | low), nil
 }
 
 func parseListener(text string) (Listener, error) {

@@ -12,12 +12,6 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-const (
-	// maxNodes stops aliases that expand without end. A 10,000-router file has under a million.
-	maxNodes = 5_000_000
-	maxDepth = 32
-)
-
 var errEmpty = errors.New("the file is empty")
 
 // treeDecoder reads a file for viper, by way of YAML's tree whatever the format. Unlike viper's own
@@ -26,7 +20,6 @@ var errEmpty = errors.New("the file is empty")
 type treeDecoder struct {
 	faults *faults
 	parse  func([]byte) (*yaml.Node, error)
-	nodes  int
 }
 
 func (d *treeDecoder) Decoder(format string) (viper.Decoder, error) {
@@ -73,40 +66,47 @@ func explainTabs(data []byte, err error) error {
 func (d *treeDecoder) Decode(data []byte, into map[string]any) error {
 	root, err := d.parse(data)
 	if err != nil {
-		return err
+		return explainDepth(err)
 	}
 	if root.Kind != yaml.MappingNode {
 		return fmt.Errorf("line %d: want keys such as asn and routers", root.Line)
 	}
-	d.mapping("", root, into, 0)
-	if d.nodes > maxNodes {
-		return errors.New("the file is too large, or an alias holds itself")
+	if err := new(expansion).check(root, 0); err != nil {
+		return err
 	}
+	d.mapping("", root, into)
 	return nil
 }
 
-func (d *treeDecoder) stop(depth int) bool {
-	if d.nodes++; depth > maxDepth {
-		d.nodes = maxNodes + 1
+// explainDepth gives our limit where a parser has met its own, which is far higher.
+func explainDepth(err error) error {
+	if text := err.Error(); strings.Contains(text, "max depth") || strings.Contains(text, "nested more") {
+		return fmt.Errorf("a value %w (%w)", errDeep, err)
 	}
-	return d.nodes > maxNodes
+	return err
 }
 
-func (d *treeDecoder) value(at place, node *yaml.Node, depth int) any {
+func (d *treeDecoder) value(at place, node *yaml.Node) any {
 	switch {
-	case d.stop(depth) || node.Tag == "!!null":
+	case node.Tag == "!!null":
 		return ""
 	case node.Kind == yaml.AliasNode:
-		return d.value(at, node.Alias, depth+1)
+		return d.value(at, node.Alias)
+	case node.Kind == yaml.MappingNode && len(node.Content) == 2 && node.Content[0].Kind == yaml.MappingNode:
+		d.faults.add(at, "is a template's {{ }} that was not filled in: want a value")
+		return ""
 	case node.Kind == yaml.MappingNode:
 		settings := map[string]any{}
-		d.mapping(at, node, settings, depth+1)
+		if d.mapping(at, node, settings); len(settings) == 0 {
+			return noKeys{}
+		}
 		return settings
 	case node.Kind == yaml.SequenceNode:
 		items := make([]any, len(node.Content))
 		for i, item := range node.Content {
-			d.faults.lines[at.index(i)] = item.Line
-			items[i] = d.value(at.index(i), item, depth+1)
+			at := at.index(i)
+			d.faults.lines[at] = item.Line
+			items[i] = d.value(at, item)
 		}
 		return items
 	}
@@ -114,7 +114,7 @@ func (d *treeDecoder) value(at place, node *yaml.Node, depth int) any {
 }
 
 // mapping adds a mapping's keys, then those of its merges (<<) that it does not set itself.
-func (d *treeDecoder) mapping(at place, node *yaml.Node, into map[string]any, depth int) {
+func (d *treeDecoder) mapping(at place, node *yaml.Node, into map[string]any) {
 	var merges []*yaml.Node
 	own := map[string]int{}
 	for i := 0; i+1 < len(node.Content); i += 2 {
@@ -122,6 +122,7 @@ func (d *treeDecoder) mapping(at place, node *yaml.Node, into map[string]any, de
 		name := strings.ToLower(strings.TrimSpace(key.Value))
 		_, set := into[name]
 		switch {
+		case at == "" && isExtension(key.Value):
 		case key.Tag == "!!merge" && value.Kind == yaml.SequenceNode:
 			merges = append(merges, value.Content...)
 		case key.Tag == "!!merge":
@@ -131,7 +132,7 @@ func (d *treeDecoder) mapping(at place, node *yaml.Node, into map[string]any, de
 			d.faults.add(at.key(name), "is already set on line %d", own[name])
 		case !set:
 			own[name], d.faults.lines[at.key(name)] = key.Line, key.Line
-			into[name] = d.value(at.key(name), value, depth+1)
+			into[name] = d.value(at.key(name), value)
 		}
 	}
 	for _, merge := range merges {
@@ -140,8 +141,8 @@ func (d *treeDecoder) mapping(at place, node *yaml.Node, into map[string]any, de
 		}
 		if merge.Kind != yaml.MappingNode {
 			d.faults.add(at.key("<<"), "want keys to merge")
-		} else if !d.stop(depth) {
-			d.mapping(at, merge, into, depth+1)
+		} else {
+			d.mapping(at, merge, into)
 		}
 	}
 }

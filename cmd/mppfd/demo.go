@@ -20,6 +20,7 @@ loopback play. It needs no root and sends nothing off this machine.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			options.Out, options.Log, options.Reload = cmd.OutOrStdout(), cmd.ErrOrStderr(), hangups()
 			options.Algorithm = optimizer.Algorithm(algorithm)
+			cleanUpFirst(cmd.Context())
 			return demo.Run(cmd.Context(), options)
 		},
 	}

@@ -81,6 +81,7 @@ func (f *ilpFlags) run(cmd *cobra.Command) error {
 	if !f.solve {
 		return model.Write(cmd.OutOrStdout(), goal)
 	}
+	cleanUpFirst(cmd.Context())
 	plan, err := model.Solve(cmd.Context(), f.solver)
 	switch {
 	case plan == nil:

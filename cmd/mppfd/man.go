@@ -18,6 +18,7 @@ func manCommand() *cobra.Command {
 			if err := os.MkdirAll(args[0], 0o755); err != nil {
 				return err
 			}
+			cleanUpFirst(cmd.Context())
 			root := cmd.Root()
 			root.DisableAutoGenTag = true
 			return doc.GenManTree(root, &doc.GenManHeader{Source: "mppfd " + root.Version, Manual: "mppfd manual"}, args[0])

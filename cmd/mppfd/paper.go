@@ -30,6 +30,7 @@ func paperCommand() *cobra.Command {
 				return usageError{errors.New(`--output "": want a directory`)}
 			}
 			o.Summary, o.Progress = cmd.OutOrStdout(), cmd.ErrOrStderr()
+			cleanUpFirst(cmd.Context())
 			if err := paper.Run(cmd.Context(), o); err != nil {
 				return err
 			}

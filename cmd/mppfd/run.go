@@ -29,6 +29,7 @@ SIGHUP reloads the configuration and the traffic. SIGTERM withdraws the steered 
 			logger.SetOutput(cmd.ErrOrStderr())
 			return daemon.Run(cmd.Context(), daemon.Options{Reload: hangups(), Log: logger, Load: func() (*config.Config, error) {
 				cfg, err := network.load()
+				cleanUpFirst(cmd.Context())
 				if err == nil {
 					cfg.Log = config.Log{Level: cmp.Or(log.Level, cfg.Log.Level), Format: cmp.Or(log.Format, cfg.Log.Format)}
 				}

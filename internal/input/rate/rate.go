@@ -4,6 +4,7 @@ package rate
 import (
 	"errors"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -19,9 +20,10 @@ var ErrRange = errors.New("want a rate of at most 1000T")
 
 var errBytes = errors.New("want bits, not bytes: a rate such as 400M or 10 Gbps")
 
-// Parse reads a rate such as 400M, 2.5 Gbps or 1.5e9 as whole bit/s.
+// Parse reads a rate such as 400M, 2.5 Gbps, 1.5e9, 100GbE or 2x100G as whole bit/s.
 func Parse(s string) (int64, error) {
-	number, unit := Split(strings.TrimSpace(s))
+	ports, s := Bundle(strings.TrimSpace(s))
+	number, unit := Split(s)
 	if strings.ContainsFunc(number, func(r rune) bool { return !strings.ContainsRune("0123456789.eE+-", r) }) {
 		return 0, ErrSyntax
 	}
@@ -29,7 +31,21 @@ func Parse(s string) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	return Scale(number, scale)
+	return Scale(number, ports*scale)
+}
+
+var bundle = regexp.MustCompile(`^([1-9]\d{0,3}) *[xX×*] *(\d.*[A-Za-z])$`)
+
+// Bundle cuts a rate such as 2x100G into its number of ports and the rate of each, which must have a
+// unit. Any other rate is one port.
+func Bundle(s string) (ports float64, each string) {
+	if strings.ContainsAny(s, "xX×*") {
+		if m := bundle.FindStringSubmatch(s); m != nil {
+			ports, _ = strconv.ParseFloat(m[1], 64)
+			return ports, m[2]
+		}
+	}
+	return 1, s
 }
 
 // Split cuts a rate after its last digit or decimal point.
@@ -59,9 +75,15 @@ func Scale(number string, unit float64) (int64, error) {
 	return int64(math.Round(n)), nil
 }
 
-// Unit returns the bit/s in a unit such as G, Mbps or kbit/s. Bytes must be spelt out, since MB/s
+// Unit returns the bit/s in a unit such as G, Mbps, kbit/s or GbE. Bytes must be spelt out, since MB/s
 // and MBps are as often a slip of the shift key.
 func Unit(unit string) (float64, error) {
+	switch strings.ToLower(unit) {
+	case "ge", "gbe", "gige", "gig":
+		return 1e9, nil
+	case "tbe":
+		return 1e12, nil
+	}
 	scale, rest := 1.0, unit
 	if unit != "" {
 		if i := strings.IndexByte("kmgt", unit[0]|0x20); i >= 0 {

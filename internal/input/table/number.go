@@ -26,7 +26,8 @@ func (t *Table) Rate(col int, unit string) (bps int64, ok bool) {
 	if bps, ok := digits(t.Cell(col)); ok && scale == 1 && unit == "" && bps <= rate.Max && !t.runsOn(col) {
 		return bps, true
 	}
-	number, own := rate.Split(plainCell(t.Cell(col)))
+	ports, each := rate.Bundle(plainCell(t.Cell(col)))
+	number, own := rate.Split(each)
 	var err error
 	if own != "" {
 		scale, err = rate.Unit(own)
@@ -38,7 +39,7 @@ func (t *Table) Rate(col int, unit string) (bps int64, ok bool) {
 		number, err = t.decimal(col, number, t.rows.separator == ',' && scale > 1)
 	}
 	if err == nil {
-		bps, err = rate.Scale(number, scale)
+		bps, err = rate.Scale(number, ports*scale)
 	}
 	if err != nil {
 		t.Fault(col, err)
