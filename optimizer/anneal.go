@@ -98,7 +98,7 @@ func (a *annealer) step() {
 	if !rerouted {
 		return
 	}
-	loss := float64(a.cost-before.cost) + a.penalty*float64(before.placed-a.placed) + a.guidance*a.pricedChange()
+	loss := a.cost.Above(before.cost) + a.penalty*float64(before.placed-a.placed) + a.guidance*a.pricedChange()
 	if loss > a.temperature*math.Sqrt(size*a.meanSize)*a.rng.ExpFloat64() {
 		a.undo()
 		return

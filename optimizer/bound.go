@@ -18,9 +18,9 @@ func (m *model) ideal() score {
 	for k := range m.prefixes {
 		best := m.idealFor(plain, &m.prefixes[k])
 		placed += best.placed
-		sum.Add(best.cost, 1)
+		sum = sum.Plus(best.cost)
 	}
-	return score{placed, sum.Total}
+	return score{placed, sum}
 }
 
 // idealFor returns a prefix's score at its best exit in an empty network.
@@ -41,10 +41,7 @@ func (m *model) idealFor(plain *metric, p *prefix) (best score) {
 				cost.Add(f.rate, int64(nearest+0.5)+x.cost)
 			}
 		}
-		if cost.Overflow {
-			cost.Total = math.MaxInt64
-		}
-		if here := (score{placed, cost.Total}); here.beats(best) {
+		if here := (score{placed, cost}); here.beats(best) {
 			best = here
 		}
 	}
@@ -52,9 +49,12 @@ func (m *model) idealFor(plain *metric, p *prefix) (best score) {
 }
 
 // lowerBound is at most the cost of any plan that places as much as the ideal one.
-func (p *pricer) lowerBound() int64 {
+func (p *pricer) lowerBound() indexed.CostSum {
 	hopeless := p.penalty * float64(p.offered-p.ideal.placed)
-	return max(p.ideal.cost, int64(math.Ceil(min(p.safely(p.bound, p.prices)-hopeless, unlimited))))
+	if priced := indexed.CostOf(math.Ceil(p.safely(p.bound, p.prices) - hopeless)); p.ideal.cost.Less(priced) {
+		return priced
+	}
+	return p.ideal.cost
 }
 
 // mostPlaced is at least the traffic that any plan places. With the costs waived, the prices bound
@@ -81,19 +81,20 @@ func (p *pricer) safely(bound float64, prices []float64) float64 {
 
 // certifies reports whether a plan is so near the best possible that searching on is a waste.
 func (p *pricer) certifies(s score) bool {
-	return s.placed == p.ideal.placed && float64(s.cost) <= float64(p.proved)*(1+closeEnough)
+	return s.placed == p.ideal.placed && s.cost.Float() <= p.proved.Float()*(1+closeEnough)
 }
 
 // annotate adds to a plan what the prices say of it.
 func (p *pricer) annotate(ctx context.Context, plan *Plan) {
-	plan.LowerBound, plan.PlacedAtMost = p.proved, p.ideal.placed
+	plan.LowerBound, plan.WideLowerBound = p.proved.Fields()
+	plan.PlacedAtMost = p.ideal.placed
 	if plan.Placed < p.ideal.placed {
 		plan.PlacedAtMost = p.mostPlaced(ctx)
 	}
 	// Where not all traffic can fit, any number bounds the cost. The ideal at least means something.
 	short := plan.PlacedAtMost < p.ideal.placed
 	if short {
-		plan.LowerBound = p.ideal.cost
+		plan.LowerBound, plan.WideLowerBound = p.ideal.cost.Fields()
 	}
 	plan.Upgrades = upgrades(p.Problem, p.prices, p.unit, p.penalty, short)
 }

@@ -150,7 +150,7 @@ func (m *mover) gain(k int) float64 {
 	if m.beforeExit[k] != nil {
 		wanted *= 1 - m.MinGain
 	}
-	if now.unplaced == 0 && float64(m.idealFor(m.plain, p).cost) >= wanted {
+	if now.unplaced == 0 && m.idealFor(m.plain, p).cost.Float() >= wanted {
 		return 0
 	}
 	if then := m.try(k); then.unplaced == now.unplaced && then.weight < wanted {

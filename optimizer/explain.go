@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
 )
 
 // Explainer answers why a plan sends a prefix where it does. It is safe for concurrent use.
@@ -27,12 +29,25 @@ type Alternative struct {
 	// Placed is the traffic that fits, and Cost is its cost.
 	Placed int64 `json:"placed_bps"`
 	Cost   int64 `json:"cost"`
+	// WideCost is as in a Plan.
+	WideCost float64 `json:"wide_cost,omitempty"`
 	// Reason says what rules the exit out, or else what stops the heaviest flow that does not fit.
 	Reason string `json:"reason,omitempty"`
 	// Full lists what keeps flows from their cheapest way to the exit.
 	Full []Bottleneck `json:"full,omitempty"`
 	// Routers lists those to which a member of a set is the nearest, with or without traffic.
 	Routers []string `json:"routers,omitempty"`
+}
+
+// add counts traffic that fits.
+func (a *Alternative) add(rate, cost int64) {
+	sum := indexed.CostOf(a.WideCost)
+	if a.WideCost == 0 {
+		sum.Add(a.Cost, 1)
+	}
+	sum.Add(rate, cost)
+	a.Placed += rate
+	a.Cost, a.WideCost = sum.Fields()
 }
 
 // NewExplainer takes about as long as Verify. Each answer then takes microseconds. Neither the
@@ -100,8 +115,7 @@ func (s *state) appraise(k int, a *Alternative) {
 	for i := s.prefixes[k].first; i < s.prefixes[k].end; i++ {
 		f, at := &s.flows[i], s.ways[i]
 		if at.path != nil {
-			a.Placed += f.rate
-			a.Cost += f.rate * (at.path.cost + x.cost)
+			a.add(f.rate, at.path.cost+x.cost)
 		} else if a.Reason == "" {
 			a.Reason = s.obstacle(f, x, f.rate)
 		}

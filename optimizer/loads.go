@@ -11,6 +11,8 @@ type Load struct {
 	Links []LinkLoad
 	// Cost is that of all traffic, placed or not.
 	Cost int64
+	// WideCost is as in a Plan.
+	WideCost float64
 }
 
 // EdgeLoad is the traffic into and out of the AS.
@@ -43,11 +45,8 @@ func Loads(p *Problem, plan *Plan) (*Load, error) {
 			}
 		}
 	}
-	cost := placed.Cost
-	if cost.Add(unplaced.Cost.Total, 1); cost.Overflow || unplaced.Cost.Overflow {
-		return nil, indexed.ErrCostOverflow
-	}
-	load := &Load{Edges: make([]EdgeLoad, len(p.Edges)), Links: make([]LinkLoad, len(p.Links)), Cost: cost.Total}
+	load := &Load{Edges: make([]EdgeLoad, len(p.Edges)), Links: make([]LinkLoad, len(p.Links))}
+	load.Cost, load.WideCost = placed.Cost.Plus(unplaced.Cost).Fields()
 	in, out := placed.Finish(), unplaced.Finish()
 	on := func(resource int) Traffic { return Traffic{in[resource], out[resource]} }
 	for i := range p.Edges {

@@ -26,6 +26,11 @@ type Plan struct {
 	PlacedAtMost int64 `json:"placed_at_most_bps,omitempty"`
 	// BGPCost is the cost of all traffic, were nothing steered. Compare it with Load.Cost.
 	BGPCost int64 `json:"bgp_cost"`
+	// A cost that is too large for an int64, as terabits at an IGP's highest metric are, is given as
+	// math.MaxInt64, and its wide field has its size. Otherwise that is zero.
+	WideCost       float64 `json:"wide_cost,omitempty"`
+	WideLowerBound float64 `json:"wide_lower_bound,omitempty"`
+	WideBGPCost    float64 `json:"wide_bgp_cost,omitempty"`
 	// IGPPaths says that flows need no LSP: each Path is one of the shortest, and routers split
 	// the flow over all of those.
 	IGPPaths bool        `json:"igp_paths,omitempty"`
@@ -41,6 +46,9 @@ type Plan struct {
 	// TimedOut says that a deadline cut the search short, so the same input may give another plan.
 	TimedOut bool `json:"timed_out,omitempty"`
 }
+
+// Widen returns a cost of any size, given its field and its wide field.
+func Widen(cost int64, wide float64) float64 { return max(float64(cost), wide) }
 
 // Bottleneck is one direction of an edge or a link.
 type Bottleneck struct {
@@ -92,6 +100,9 @@ type Why struct {
 	// Cost is that of the prefix's traffic, and BGPCost what it would be unsteered.
 	Cost    int64 `json:"cost"`
 	BGPCost int64 `json:"bgp_cost"`
+	// WideCost and WideBGPCost are as in a Plan.
+	WideCost    float64 `json:"wide_cost,omitempty"`
+	WideBGPCost float64 `json:"wide_bgp_cost,omitempty"`
 }
 
 // Reason is a kind of Why.

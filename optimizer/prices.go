@@ -3,6 +3,7 @@ package optimizer
 import (
 	"context"
 
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
 	"github.com/mppfd/mppfd/optimizer/internal/lagrange"
 )
 
@@ -18,7 +19,7 @@ type pricer struct {
 	// and so proved for the cost of a plan that places all it could.
 	prices []float64
 	bound  float64
-	proved int64
+	proved indexed.CostSum
 	// most is mostPlaced's answer, or None.
 	most int64
 }
@@ -46,7 +47,7 @@ func (p *pricer) setPenalty() {
 			}
 		}
 	}
-	p.unit = max(float64(p.ideal.cost)/float64(max(p.ideal.placed, 1)), dearest/100, 0.01)
+	p.unit = max(p.ideal.cost.Float()/float64(max(p.ideal.placed, 1)), dearest/100, 0.01)
 	p.penalty = max(penaltyUnits*p.unit, 3*dearest)
 }
 

@@ -89,7 +89,7 @@ func (m *mover) evict(resource int32, users []user, guide *state, guided []bool)
 	wanted := excess + int64(headroom*float64(max(m.limit[resource], 0)))
 	from, to := nearest(users, excess, shortlist)
 	resume, end := nearest(users, wanted, shortlist/4)
-	unit := moveCost * max(1, float64(m.cost)/float64(max(m.placed, 1)))
+	unit := moveCost * max(1, m.cost.Float()/float64(max(m.placed, 1)))
 	var best, was place
 	chosen, least := None, outcome{infinity, infinity}
 	for i := from; i < max(to, end); i++ {

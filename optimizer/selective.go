@@ -10,7 +10,7 @@ import (
 	"github.com/mppfd/mppfd/optimizer/internal/selective"
 )
 
-func solveSelective(ctx context.Context, b *plainbgp.Model, n *names, options Options) (*Plan, error) {
+func solveSelective(ctx context.Context, b *plainbgp.Model, n *names, options Options) *Plan {
 	var unsteered indexed.CostSum
 	settings := selective.Options{OnlyOverloads: options.OnlyOverloads, MinGain: options.Calm.MinGain, MaxMoves: options.Calm.MaxMoves}
 	together(func() { unsteered = b.Cost() }, func() {
@@ -18,16 +18,13 @@ func solveSelective(ctx context.Context, b *plainbgp.Model, n *names, options Op
 			settings.InForce, settings.Overloaded = newMatcher(b, n, previous).steerings(), !previous.Complete()
 		}
 	})
-	if unsteered.Overflow {
-		return nil, indexed.ErrCostOverflow
-	}
 	var result *selective.Result
 	var bound *selective.Bound
-	least := sync.OnceValue(func() int64 { return bound.Least() })
+	least := sync.OnceValue(func() float64 { return bound.Least() })
 	ideal := sync.OnceValue(func() []float64 { return bound.Ideal() })
-	together(func() { result = selective.Solve(ctx, b, unsteered.Total, settings) }, func() {
+	together(func() { result = selective.Solve(ctx, b, unsteered.Float(), settings) }, func() {
 		// The plan in force tells which of the two will most likely be needed.
-		if bound = selective.NewBound(ctx, b, unsteered.Total, settings.InForce != nil); settings.Overloaded {
+		if bound = selective.NewBound(ctx, b, unsteered.Float(), settings.InForce != nil); settings.Overloaded {
 			ideal()
 		} else {
 			least()
@@ -35,26 +32,28 @@ func solveSelective(ctx context.Context, b *plainbgp.Model, n *names, options Op
 	})
 	plan := exportSelective(b, result)
 	if result.Full == nil {
-		plan.LowerBound = least()
+		plan.LowerBound, plan.WideLowerBound = indexed.CostOf(least()).Fields()
 	} else {
-		plan.LowerBound = placedCost(ideal(), result.Full)
+		plan.LowerBound, plan.WideLowerBound = indexed.CostOf(placedCost(ideal(), result.Full)).Fields()
 	}
 	// A bound that differs from the cost only by rounding is the cost.
-	if float64(plan.LowerBound+1) >= float64(plan.Cost)*(1-1e-9) && plan.LowerBound < plan.Cost {
-		plan.LowerBound = plan.Cost
+	if Widen(plan.LowerBound, plan.WideLowerBound)+1 >= Widen(plan.Cost, plan.WideCost)*(1-1e-9) &&
+		(plan.LowerBound < plan.Cost || plan.WideLowerBound < plan.WideCost) {
+		plan.LowerBound, plan.WideLowerBound = plan.Cost, plan.WideCost
 	}
-	plan.BGPCost, plan.Upgrades = unsteered.Total, upgrades(b.Problem, bound.Prices, bound.Unit, bound.Ceiling, !plan.Complete())
-	return plan, nil
+	plan.BGPCost, plan.WideBGPCost = unsteered.Fields()
+	plan.Upgrades = upgrades(b.Problem, bound.Prices, bound.Unit, bound.Ceiling, !plan.Complete())
+	return plan
 }
 
-func placedCost(costs []float64, full []int32) int64 {
+func placedCost(costs []float64, full []int32) float64 {
 	var sum float64
 	for flow, cost := range costs {
 		if full[flow] == None {
 			sum += cost
 		}
 	}
-	return int64(min(sum*(1-1e-10), unlimited))
+	return sum * (1 - 1e-10)
 }
 
 // steerings returns, by prefix, how a plan steers what the problem still has. It may have been made for another problem.

@@ -68,7 +68,8 @@ func (e *setExplainer) addOwnPart(a *Alternative, prefix *indexed.Prefix, port i
 					cost += e.Arcs[arc].Cost
 				}
 			}
-			a.Chosen, a.Placed, a.Cost = true, a.Placed+part.Rate, a.Cost+part.Rate*cost
+			a.Chosen = true
+			a.add(part.Rate, cost)
 		}
 	}
 }
@@ -93,7 +94,8 @@ func (e *setExplainer) sendAll(a *Alternative, prefix *indexed.Prefix, x *indexe
 		case f.Rate > room:
 			a.Reason, a.Full = exitsFull, []Bottleneck{Bottleneck(e.Describe(resource))}
 		default:
-			a.Placed, a.Cost, room = a.Placed+f.Rate, a.Cost+f.Rate*cost, room-f.Rate
+			a.add(f.Rate, cost)
+			room -= f.Rate
 		}
 	}
 }

@@ -30,7 +30,8 @@ func exportSelective(b *plainbgp.Model, result *selective.Result) *Plan {
 	second.Prefixes, second.Unplaced = plan.Prefixes[placements[0]:placements[0]], plan.Unplaced[unplaced[0]:unplaced[0]]
 	inHalves(2, func(h int) { halves[h].write(ends[h], ends[h+1]) })
 	plan.Prefixes, plan.Unplaced = plan.Prefixes[:placements[0]+len(second.Prefixes)], plan.Unplaced[:unplaced[0]+len(second.Unplaced)]
-	plan.Offered, plan.Placed, plan.Cost = plan.Offered+second.Offered, plan.Placed+second.Placed, plan.Cost+second.Cost
+	plan.Offered, plan.Placed = plan.Offered+second.Offered, plan.Placed+second.Placed
+	plan.Cost, plan.WideCost = halves[0].cost.Plus(halves[1].cost).Fields()
 	for _, move := range result.Moves {
 		plan.Moves = append(plan.Moves, Move{b.Prefixes[move.Prefix].Prefix, Cause(move.Cause)})
 	}
@@ -146,7 +147,9 @@ func (w *selectiveWriter) excess(given *indexed.Prefix, l leg, reason string, wi
 }
 
 func (w *selectiveWriter) why(found selective.Why) *Why {
-	why := &Why{Reason: Reason(found.Reason), Cost: int64(found.Cost), BGPCost: int64(found.PlainCost), BGPLoad: int64(math.Round(found.PlainLoad))}
+	why := &Why{Reason: Reason(found.Reason), BGPLoad: int64(math.Round(found.PlainLoad))}
+	why.Cost, why.WideCost = indexed.CostOf(found.Cost).Fields()
+	why.BGPCost, why.WideBGPCost = indexed.CostOf(found.PlainCost).Fields()
 	if found.Resource != None {
 		why.Bottleneck = new(Bottleneck(w.bgp.Describe(int(found.Resource))))
 		why.Capacity, _ = w.bgp.Capacity(int(found.Resource))

@@ -26,7 +26,7 @@ func Solve(ctx context.Context, p *Problem, options Options) (*Plan, error) {
 	}
 	var plan *Plan
 	if options.Algorithm == Selective {
-		plan, err = solveSelective(ctx, b, n, options)
+		plan = solveSelective(ctx, b, n, options)
 	} else {
 		plan, err = solveOneExit(ctx, b, n, options)
 	}
@@ -51,10 +51,7 @@ func solveOneExit(ctx context.Context, b *plainbgp.Model, n *names, options Opti
 	if err != nil {
 		return nil, err
 	}
-	if unsteered.Overflow {
-		return nil, indexed.ErrCostOverflow
-	}
-	plan.BGPCost = unsteered.Total
+	plan.BGPCost, plan.WideBGPCost = unsteered.Fields()
 	return plan, nil
 }
 
@@ -99,7 +96,7 @@ func (p *planner) plan(ctx context.Context, n *names, options Options) (*Plan, e
 	default:
 		together(func() { plan = export() }, func() { ideal = p.ideal() })
 	}
-	plan.LowerBound = ideal.cost
+	plan.LowerBound, plan.WideLowerBound = ideal.cost.Fields()
 	return plan, nil
 }
 

@@ -1,6 +1,10 @@
 package optimizer
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+)
 
 // state is a plan in the making, with the room that it leaves on each resource.
 type state struct {
@@ -25,11 +29,14 @@ type state struct {
 }
 
 // score is what a plan achieves.
-type score struct{ placed, cost int64 }
+type score struct {
+	placed int64
+	cost   indexed.CostSum
+}
 
 // beats orders plans: first the most traffic placed, then the least cost.
 func (s score) beats(other score) bool {
-	return s.placed > other.placed || s.placed == other.placed && s.cost < other.cost
+	return s.placed > other.placed || s.placed == other.placed && s.cost.Less(other.cost)
 }
 
 // way is where a flow goes. Without a path, the flow is unplaced.
@@ -64,7 +71,7 @@ func (s *state) addFlow(i int, x *exit, at way) {
 	s.room[at.ingress] -= rate
 	s.room[x.resource] -= rate
 	s.placed += rate
-	s.cost += rate * (at.path.cost + x.cost)
+	s.cost.Add(rate, at.path.cost+x.cost)
 	s.effort += 2
 }
 
@@ -79,7 +86,7 @@ func (s *state) removeFlow(i int, x *exit) {
 	s.room[at.ingress] += rate
 	s.room[x.resource] += rate
 	s.placed -= rate
-	s.cost -= rate * (at.path.cost + x.cost)
+	s.cost.Remove(rate, at.path.cost+x.cost)
 }
 
 // removePrefix takes all of prefix k out of the plan.

@@ -35,6 +35,7 @@ func (r *matcher) verify() error {
 		Sets: r.sets,
 		Ways: r.ways, Paths: r.paths, Placements: len(plan.Prefixes),
 		Offered: plan.Offered, Placed: plan.Placed, Cost: plan.Cost, LowerBound: plan.LowerBound, PlacedAtMost: plan.PlacedAtMost,
+		WideCost: plan.WideCost, WideLowerBound: plan.WideLowerBound,
 		Unsteered: plan.Algorithm == BGP, NoMED: plan.Algorithm == MPPFNI, NoCapacities: plan.Algorithm == ICS || plan.Algorithm == BGP,
 	})
 }

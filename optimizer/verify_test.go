@@ -134,7 +134,7 @@ func TestVerifyRefusesEachBrokenRule(t *testing.T) {
 		{"offered", "want [60 60 120]", func(_ aProblem, l aPlan) { l.Offered++ }},
 		{"placed", "want [60 60 120]", func(_ aProblem, l aPlan) { l.Placed-- }},
 		{"cost", "want [60 60 120]", func(_ aProblem, l aPlan) { l.Cost-- }},
-		{"overflow", "does not fit in 63 bits", func(p aProblem, l aPlan) {
+		{"overflow", "9223372036854775807]", func(p aProblem, l aPlan) {
 			p.Links[0].Cost, p.Prefixes[1].Flows[0].Rate, l.Prefixes[1].Flows[0].Rate = 1<<32, 1<<40, 1<<40
 		}},
 		{"lower bound", "the lower bound 121 is above", func(_ aProblem, l aPlan) { l.LowerBound = 121 }},

@@ -15,6 +15,7 @@ type planWriter struct {
 	plan     *Plan
 	flows    []PlacedFlow // one array for all placements; those of the current prefix start at 0
 	legs     []leg
+	cost     indexed.CostSum
 	shortest [][]*route // by tail, then head
 }
 
@@ -60,7 +61,7 @@ func (w *planWriter) shortestRoute(head, tail int) *route {
 	return w.shortest[tail][head]
 }
 
-// placed adds a flow to the current prefix. The verifier catches a cost that overflows.
+// placed adds a flow to the current prefix.
 func (w *planWriter) placed(f indexed.Flow, entrance, exit int, r *route) {
 	neighbor, router := w.bgp.SourceNames(&f)
 	ingress, _ := w.bgp.PortNames(entrance)
@@ -70,7 +71,8 @@ func (w *planWriter) placed(f indexed.Flow, entrance, exit int, r *route) {
 	})
 	w.plan.Offered += f.Rate
 	w.plan.Placed += f.Rate
-	w.plan.Cost += f.Rate * (r.cost + w.bgp.Ports[exit].EgressCost)
+	w.cost.Add(f.Rate, r.cost+w.bgp.Ports[exit].EgressCost)
+	w.plan.Cost, w.plan.WideCost = w.cost.Fields()
 }
 
 func (w *planWriter) assumed(f indexed.Flow, entrance int) bool {

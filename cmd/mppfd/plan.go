@@ -52,7 +52,7 @@ func planCommand() *cobra.Command {
 			case format == "html":
 				return savePage(cmd.OutOrStdout(), title, normal, files.Table, normal.Advice(cmd.Context())...)
 			case format == "json":
-				if plan := normal.Plan; plan.Algorithm == optimizer.Refined && plan.Cost > plan.BGPCost {
+				if plan := normal.Plan; plan.Algorithm == optimizer.Refined && (plan.Cost > plan.BGPCost || plan.WideCost > plan.WideBGPCost) {
 					fmt.Fprintln(cmd.ErrOrStderr(), "note: refined costs more than plain BGP here: try --algorithm selective")
 				}
 				return planreport.JSON(cmd.OutOrStdout(), normal.Plan)

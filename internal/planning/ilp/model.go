@@ -25,6 +25,7 @@ type Model struct {
 	// leastUnplaced is how much of those flows no choice of exits can carry.
 	leastUnplaced int64
 	bgpCost       int64
+	wideBGPCost   float64
 }
 
 type prefix struct {
@@ -72,7 +73,7 @@ func New(ctx context.Context, p *optimizer.Problem) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &Model{network: newNetwork(p, taken), bgpCost: plain.Cost}
+	m := &Model{network: newNetwork(p, taken), bgpCost: plain.Cost, wideBGPCost: plain.WideCost}
 	for k := range p.Prefixes {
 		if err := ctx.Err(); err != nil {
 			return nil, err

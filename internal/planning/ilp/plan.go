@@ -2,6 +2,8 @@ package ilp
 
 import (
 	"cmp"
+	"math"
+	"math/big"
 	"slices"
 
 	"github.com/mppfd/mppfd/optimizer"
@@ -13,12 +15,13 @@ const algorithm optimizer.Algorithm = "ilp"
 // plan names what the routing numbers, heaviest prefix first.
 func (s *routing) plan() *optimizer.Plan {
 	plan := &optimizer.Plan{
-		Version: optimizer.PlanVersion, Algorithm: algorithm, BGPCost: s.bgpCost,
+		Version: optimizer.PlanVersion, Algorithm: algorithm, BGPCost: s.bgpCost, WideBGPCost: s.wideBGPCost,
 		Prefixes: []optimizer.Placement{}, Unplaced: []optimizer.Unplaced{},
 	}
 	heaviest := slices.SortedFunc(slices.Values(s.prefixes), func(a, b prefix) int {
 		return cmp.Or(cmp.Compare(b.total(), a.total()), a.Prefix.Prefix.Compare(b.Prefix.Prefix))
 	})
+	cost := new(big.Int)
 	for _, k := range heaviest {
 		placement := optimizer.Placement{Prefix: k.Prefix.Prefix}
 		for _, f := range k.flows {
@@ -32,13 +35,17 @@ func (s *routing) plan() *optimizer.Plan {
 			placement.Flows = append(placement.Flows, s.placedFlows(f, way)...)
 			plan.Placed += f.rate
 			for _, a := range way {
-				plan.Cost += f.rate * s.arcs[a].cost
+				cost.Add(cost, new(big.Int).Mul(big.NewInt(f.rate), big.NewInt(s.arcs[a].cost)))
 			}
 		}
 		if len(placement.Flows) > 0 {
 			slices.SortStableFunc(placement.Flows, func(a, b optimizer.PlacedFlow) int { return cmp.Compare(b.Rate, a.Rate) })
 			plan.Prefixes = append(plan.Prefixes, placement)
 		}
+	}
+	if plan.Cost = cost.Int64(); !cost.IsInt64() {
+		plan.Cost = math.MaxInt64
+		plan.WideCost, _ = cost.Float64()
 	}
 	return plan
 }

@@ -40,8 +40,13 @@ func (m *Model) Solve(ctx context.Context, s Solver) (*optimizer.Plan, error) {
 		return nil, fmt.Errorf("%w in %s, and found none", ErrNotProved, s.TimeLimit)
 	}
 	plan := best.routing.plan()
-	if plan.LowerBound = plan.Cost; best.verdict != optimal {
-		plan.LowerBound = int64(math.Min(best.bound, math.Nextafter(float64(plan.Cost), 0)))
+	switch bound := math.Min(best.bound, math.Nextafter(optimizer.Widen(plan.Cost, plan.WideCost), 0)); {
+	case best.verdict == optimal:
+		plan.LowerBound, plan.WideLowerBound = plan.Cost, plan.WideCost
+	case bound >= math.MaxInt64:
+		plan.LowerBound, plan.WideLowerBound = math.MaxInt64, bound
+	default:
+		plan.LowerBound = int64(bound)
 	}
 	if err := m.verify(plan); err != nil {
 		return nil, err

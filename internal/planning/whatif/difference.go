@@ -25,10 +25,13 @@ type Outcome struct {
 	// CutOff is the traffic that has no way in, through or out. That of a failed source does not count.
 	CutOff int64 `json:"cut_off_bps"`
 	// Cost is that of all traffic, placed or not.
-	Cost    int64              `json:"cost"`
-	Planned utilization.Strain `json:"plan"`
-	Plain   utilization.Strain `json:"bgp"`
+	Cost     int64              `json:"cost"`
+	WideCost float64            `json:"wide_cost,omitempty"`
+	Planned  utilization.Strain `json:"plan"`
+	Plain    utilization.Strain `json:"bgp"`
 }
+
+func (o *Outcome) cost() float64 { return optimizer.Widen(o.Cost, o.WideCost) }
 
 // State is a plan as far as a difference needs it.
 type State struct {
@@ -45,7 +48,8 @@ func Measure(s *analysis.Analysis, scenario Scenario) (*State, error) {
 	}
 	all := loads.All()
 	state := &State{Plan: s.Plan, Usage: all, Outcome: Outcome{
-		Offered: s.Plan.Offered, Placed: s.Plan.Placed, Cost: loads.Cost, Planned: utilization.Sum(all), Plain: utilization.Sum(utilization.Unsteered(all)),
+		Offered: s.Plan.Offered, Placed: s.Plan.Placed, Cost: loads.Cost, WideCost: loads.WideCost,
+		Planned: utilization.Sum(all), Plain: utilization.Sum(utilization.Unsteered(all)),
 	}}
 	for _, u := range s.CutOff() {
 		if !scenario.fails(Neighbor, u.Neighbor) && !scenario.fails(Router, u.Router) {
@@ -122,7 +126,7 @@ func (d *Difference) Print(w io.Writer) error {
 	if d.Deferred > 0 {
 		out.Line("", "%s in later plans", terminal.Count(d.Deferred, "move for gain follows", "moves for gain follow"))
 	}
-	out.Line("Cost", "%s before", terminal.Against(d.After.Cost, d.Before.Cost))
+	out.Line("Cost", "%s before", terminal.Against(d.After.cost(), d.Before.cost()))
 	for _, note := range d.Notes {
 		out.Line("Note", "%s", note)
 	}

@@ -80,7 +80,7 @@ func (b *Base) Rank(ctx context.Context, progress io.Writer) (*Ranking, error) {
 		return nil, err
 	}
 	slices.SortStableFunc(ranking.Failures, func(x, y Harm) int {
-		return cmp.Or(cmp.Compare(y.damage(), x.damage()), cmp.Compare(y.Cost, x.Cost), cmp.Compare(y.Changed, x.Changed))
+		return cmp.Or(cmp.Compare(y.damage(), x.damage()), cmp.Compare(y.Cost, x.Cost), cmp.Compare(y.WideCost, x.WideCost), cmp.Compare(y.Changed, x.Changed))
 	})
 	return ranking, nil
 }
@@ -125,8 +125,8 @@ func (r *Ranking) Print(w io.Writer) error {
 		}
 		if len(cells) < most {
 			cost := "the same"
-			if h.Cost != r.Normal.Cost && r.Normal.Cost > 0 {
-				cost = fmt.Sprintf("%+.1f%%", 100*(float64(h.Cost)/float64(r.Normal.Cost)-1))
+			if h.cost() != r.Normal.cost() && r.Normal.Cost > 0 {
+				cost = fmt.Sprintf("%+.1f%%", 100*(h.cost()/r.Normal.cost()-1))
 			}
 			cells = append(cells, []string{
 				h.String(), rate.Format(h.CutOff), rate.Format(h.Planned.Excess), terminal.Percent(h.Planned.Fullest.Share()),

@@ -43,17 +43,19 @@ func (s *Analysis) selective(ctx context.Context, p *optimizer.Problem) (*optimi
 	return planned.Plan, loads
 }
 
-func dearer(cost, other int64) bool { return float64(cost) > float64(other)*(1+worthSaying) }
+func dearer(cost, other float64) bool { return cost > other*(1+worthSaying) }
+
+func cost(loads *utilization.Loads) float64 { return optimizer.Widen(loads.Cost, loads.WideCost) }
 
 func excess(loads *utilization.Loads) int64 { return utilization.Sum(loads.All()).Excess }
 
 func (s *Analysis) againstSelective(ctx context.Context, loads *utilization.Loads) (notes []string) {
-	if dearer(loads.Cost, loads.PlainCost) {
-		notes = append(notes, "refined costs "+terminal.Against(loads.Cost, loads.PlainCost)+" plain BGP")
+	if dearer(loads.Costs()) {
+		notes = append(notes, "refined costs "+terminal.Against(loads.Costs())+" plain BGP")
 	}
-	if plan, other := s.selective(ctx, s.Problem); other != nil && dearer(loads.Cost, other.Cost) && excess(other) <= excess(loads) {
+	if plan, other := s.selective(ctx, s.Problem); other != nil && dearer(cost(loads), cost(other)) && excess(other) <= excess(loads) {
 		notes = append(notes, fmt.Sprintf("refined costs %s selective would, and steers %s against %d: set optimizer.algorithm to selective",
-			terminal.Against(loads.Cost, other.Cost), terminal.Count(s.count(), "prefix", "prefixes"), plan.SteeredPrefixes()))
+			terminal.Against(cost(loads), cost(other)), terminal.Count(s.count(), "prefix", "prefixes"), plan.SteeredPrefixes()))
 	}
 	return notes
 }
@@ -69,8 +71,8 @@ func (s *Analysis) againstSets(ctx context.Context, loads *utilization.Loads) st
 		return ""
 	case excess(loads) > excess(other):
 		return "; sets of exits would end " + rate.Format(excess(loads)-excess(other)) + " more of the overload"
-	case dearer(loads.Cost, other.Cost):
-		return "; that costs " + terminal.Against(loads.Cost, other.Cost) + " sets of exits would"
+	case dearer(cost(loads), cost(other)):
+		return "; that costs " + terminal.Against(cost(loads), cost(other)) + " sets of exits would"
 	}
 	return "; that costs nothing at present"
 }

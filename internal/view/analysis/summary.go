@@ -31,12 +31,13 @@ func (s *Analysis) Summary() *status.PlanSummary {
 		Prefixes: s.steeredPrefixes(), Selection: s.selection(), LSPs: len(s.LSPs.LSPs), Deferred: plan.Deferred,
 		Offered: plan.Offered, Placed: plan.Placed, Unplaced: s.unplaced(),
 		Cost: plan.Cost, LowerBound: plan.LowerBound, Complete: plan.Complete(), BGPCost: plan.BGPCost,
+		WideCost: plan.WideCost, WideLowerBound: plan.WideLowerBound, WideBGPCost: plan.WideBGPCost,
 		TimedOut: plan.TimedOut, Upgrades: append([]optimizer.Upgrade{}, plan.Upgrades[:min(shown, len(plan.Upgrades))]...),
 	}
 	if loads, err := s.loads(); err == nil {
 		all := loads.All()
 		summary.Load = &status.Load{
-			Cost: loads.Cost, Planned: utilization.Sum(all), Plain: utilization.Sum(utilization.Unsteered(all)),
+			Cost: loads.Cost, WideCost: loads.WideCost, Planned: utilization.Sum(all), Plain: utilization.Sum(utilization.Unsteered(all)),
 			Edges: utilization.Fullest(loads.Edges, shown), Links: utilization.Fullest(loads.Links, shown),
 		}
 	}

@@ -26,8 +26,9 @@ type Exit struct {
 	Routers []string `json:"routers,omitempty"`
 	// Placed is the traffic that would fit if the prefix left here and nothing else moved, and Cost its cost.
 	// Where selective uses the exit, they are of the traffic that does.
-	Placed int64 `json:"placed_bps"`
-	Cost   int64 `json:"cost"`
+	Placed   int64   `json:"placed_bps"`
+	Cost     int64   `json:"cost"`
+	WideCost float64 `json:"wide_cost,omitempty"`
 	// Full lists what keeps flows from their cheapest way here.
 	Full    []optimizer.Bottleneck `json:"full,omitempty"`
 	Verdict string                 `json:"verdict"`
@@ -83,7 +84,7 @@ func (q *inquiry) addExits() (chosen *exits.Candidate) {
 func (q *inquiry) weigh(x *Exit, all []optimizer.Alternative) {
 	i := slices.IndexFunc(all, func(a optimizer.Alternative) bool { return x.is(a.Egress, a.EgressRouter) })
 	if i >= 0 {
-		x.Placed, x.Cost, x.Full = all[i].Placed, all[i].Cost, all[i].Full
+		x.Placed, x.Cost, x.WideCost, x.Full = all[i].Placed, all[i].Cost, all[i].WideCost, all[i].Full
 	}
 	planned := slices.IndexFunc(all, func(a optimizer.Alternative) bool { return a.Chosen })
 	switch {
@@ -102,9 +103,10 @@ func (q *inquiry) weigh(x *Exit, all []optimizer.Alternative) {
 	case planned < 0 || all[planned].Placed != x.Placed:
 		x.Verdict = "all of it would fit"
 	default:
-		x.Verdict = "costs " + terminal.Against(x.Cost, all[planned].Cost) + " the chosen exit" + full(x, "; it would detour around %s")
-		if x.Cost < all[planned].Cost && q.Live != nil {
-			x.Verdict += "; " + q.whyStay(1-float64(x.Cost)/float64(all[planned].Cost))
+		cost, chosen := optimizer.Widen(x.Cost, x.WideCost), optimizer.Widen(all[planned].Cost, all[planned].WideCost)
+		x.Verdict = "costs " + terminal.Against(cost, chosen) + " the chosen exit" + full(x, "; it would detour around %s")
+		if cost < chosen && q.Live != nil {
+			x.Verdict += "; " + q.whyStay(1-cost/chosen)
 		}
 	}
 }
@@ -113,7 +115,7 @@ func (q *inquiry) weigh(x *Exit, all []optimizer.Alternative) {
 func (q *inquiry) weighForSet(x *Exit, c *exits.Candidate, all []optimizer.Alternative) {
 	var reason string
 	if i := slices.IndexFunc(all, func(a optimizer.Alternative) bool { return x.is(a.Egress, a.EgressRouter) }); i >= 0 {
-		x.Placed, x.Cost, x.Full, x.Routers, reason = all[i].Placed, all[i].Cost, all[i].Full, all[i].Routers, all[i].Reason
+		x.Placed, x.Cost, x.WideCost, x.Full, x.Routers, reason = all[i].Placed, all[i].Cost, all[i].WideCost, all[i].Full, all[i].Routers, all[i].Reason
 	}
 	switch best := q.routes.Candidates; {
 	case x.Chosen && q.leftToBGP:

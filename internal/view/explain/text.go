@@ -10,6 +10,7 @@ import (
 
 	"github.com/mppfd/mppfd/internal/input/rate"
 	"github.com/mppfd/mppfd/internal/view/terminal"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 // Print writes the explanation for a person.
@@ -64,7 +65,7 @@ func (e *Explanation) printExits(out *terminal.Output) {
 	for _, x := range e.Exits {
 		cost := ""
 		if x.Placed > 0 {
-			cost = strings.TrimSuffix(strconv.FormatFloat(float64(x.Cost)/float64(x.Placed), 'f', 1, 64), ".0")
+			cost = strings.TrimSuffix(strconv.FormatFloat(optimizer.Widen(x.Cost, x.WideCost)/float64(x.Placed), 'f', 1, 64), ".0")
 		}
 		rows = append(rows, []string{cmp.Or(x.Edge, "router "+x.Router), x.Neighbor, asPath(x.ASPath), fmt.Sprint(x.MED), cost, x.Verdict})
 	}

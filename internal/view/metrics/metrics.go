@@ -15,6 +15,7 @@ import (
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/utilization"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 // Source is what is read at each scrape.
@@ -168,18 +169,18 @@ func (s *scrape) plan(p *status.PlanSummary) {
 		s.gauge("unplaced_bps", "The traffic that the plan does not place, in bit/s; by_rule if it is meant to be left to plain BGP.",
 			float64(u.Rate), "reason", u.Reason, "by_rule", strconv.FormatBool(u.ByRule))
 	}
-	s.gauge("placed_cost", "Rate times path cost, summed over the placed traffic.", float64(p.Cost))
+	s.gauge("placed_cost", "Rate times path cost, summed over the placed traffic.", optimizer.Widen(p.Cost, p.WideCost))
 	if p.Complete {
-		s.gauge("placed_cost_lower_bound", "No plan that places all traffic costs less; absent while traffic does not fit.", float64(p.LowerBound))
+		s.gauge("placed_cost_lower_bound", "No plan that places all traffic costs less; absent while traffic does not fit.", optimizer.Widen(p.LowerBound, p.WideLowerBound))
 	}
 	if p.Load != nil {
-		s.routing("plan", p.Load.Cost, p.Load.Planned)
-		s.routing("bgp", p.BGPCost, p.Load.Plain)
+		s.routing("plan", optimizer.Widen(p.Load.Cost, p.Load.WideCost), p.Load.Planned)
+		s.routing("bgp", optimizer.Widen(p.BGPCost, p.WideBGPCost), p.Load.Plain)
 	}
 }
 
-func (s *scrape) routing(name string, cost int64, strain utilization.Strain) {
-	s.gauge("cost", "Rate times path cost, summed over all traffic, under the plan or plain BGP.", float64(cost), "routing", name)
+func (s *scrape) routing(name string, cost float64, strain utilization.Strain) {
+	s.gauge("cost", "Rate times path cost, summed over all traffic, under the plan or plain BGP.", cost, "routing", name)
 	s.gauge("overloaded", "Directions of edges and links above their capacity, under the plan or plain BGP.", float64(strain.Overloaded), "routing", name)
 }
 

@@ -60,19 +60,19 @@ func (out *page) summary(p *optimizer.Problem, plan *optimizer.Plan) {
 		share = float64(plan.Placed) / float64(plan.Offered)
 	}
 	out.Line("Placed", "%s (%s of %s)", terminal.Percent(share), rate.Format(plan.Placed), rate.Format(plan.Offered))
-	gap := ""
+	gap, cost, bound := "", optimizer.Widen(plan.Cost, plan.WideCost), optimizer.Widen(plan.LowerBound, plan.WideLowerBound)
 	switch steers := plan.Algorithm != optimizer.BGP && plan.Algorithm != optimizer.ICS; {
 	case !steers:
 		gap = ", with capacities ignored"
 	case !plan.Complete():
 		gap = ", of the placed traffic"
-	case plan.Cost == plan.LowerBound:
+	case cost == bound:
 		gap = ", the least possible"
-	case plan.LowerBound > 0 && plan.Cost > plan.LowerBound:
-		gap = fmt.Sprintf(", at most %.2f%% above the least possible (lower bound %d)",
-			math.Ceil(1e4*float64(plan.Cost-plan.LowerBound)/float64(plan.LowerBound))/100, plan.LowerBound)
+	case bound > 0 && cost > bound:
+		gap = fmt.Sprintf(", at most %.2f%% above the least possible (lower bound %s)",
+			math.Ceil(1e4*(cost-bound)/bound)/100, terminal.Cost(plan.LowerBound, plan.WideLowerBound))
 	}
-	out.Line("Cost", "%d%s", plan.Cost, gap)
+	out.Line("Cost", "%s%s", terminal.Cost(plan.Cost, plan.WideCost), gap)
 }
 
 func (out *page) againstBGP(plan *optimizer.Plan, loads *utilization.Loads) {
@@ -83,7 +83,8 @@ func (out *page) againstBGP(plan *optimizer.Plan, loads *utilization.Loads) {
 	out.Line("Load", "%s%s", steered, note)
 	if plan.Algorithm != optimizer.BGP {
 		out.Line("Plain BGP", "%s", utilization.Sum(utilization.Unsteered(loads.All())))
-		out.Line("Gain", "it costs %s plain BGP (%d against %d, for all traffic)", terminal.Against(loads.Cost, loads.PlainCost), loads.Cost, loads.PlainCost)
+		out.Line("Gain", "it costs %s plain BGP (%s against %s, for all traffic)", terminal.Against(loads.Costs()),
+			terminal.Cost(loads.Cost, loads.WideCost), terminal.Cost(loads.PlainCost, loads.WidePlainCost))
 	}
 }
 

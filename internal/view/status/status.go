@@ -91,6 +91,10 @@ type PlanSummary struct {
 	Complete   bool  `json:"complete"`
 	// BGPCost is that of all traffic under plain BGP. It compares with Load.Cost.
 	BGPCost int64 `json:"bgp_cost"`
+	// The wide costs are as in an optimizer.Plan.
+	WideCost       float64 `json:"wide_cost,omitempty"`
+	WideLowerBound float64 `json:"wide_lower_bound,omitempty"`
+	WideBGPCost    float64 `json:"wide_bgp_cost,omitempty"`
 	// TimedOut says that optimizer.time_limit cut the search for a cheaper plan short.
 	TimedOut bool `json:"timed_out"`
 	// Upgrades lists where more capacity would help most, best first.
@@ -112,11 +116,12 @@ type Unplaced struct {
 
 // Load sums up all traffic, placed or not.
 type Load struct {
-	Cost    int64               `json:"cost"`
-	Planned utilization.Strain  `json:"plan"`
-	Plain   utilization.Strain  `json:"bgp"`
-	Edges   []utilization.Usage `json:"fullest_edges"`
-	Links   []utilization.Usage `json:"fullest_links"`
+	Cost     int64               `json:"cost"`
+	WideCost float64             `json:"wide_cost,omitempty"`
+	Planned  utilization.Strain  `json:"plan"`
+	Plain    utilization.Strain  `json:"bgp"`
+	Edges    []utilization.Usage `json:"fullest_edges"`
+	Links    []utilization.Usage `json:"fullest_links"`
 }
 
 // Reload is the result of the last SIGHUP.

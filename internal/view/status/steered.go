@@ -124,7 +124,7 @@ func Because(why *optimizer.Why) string {
 	case optimizer.ForDrain:
 		return bottleneck.String() + " is drained"
 	case optimizer.ForGain:
-		return "it saves " + terminal.Percent(1-float64(why.Cost)/float64(max(why.BGPCost, 1))) + " of its cost"
+		return "it saves " + terminal.Percent(1-optimizer.Widen(why.Cost, why.WideCost)/optimizer.Widen(max(why.BGPCost, 1), why.WideBGPCost)) + " of its cost"
 	case optimizer.ForCalm:
 		return "it moved lately, and waits for steering.hold_down"
 	case optimizer.ForOverload:

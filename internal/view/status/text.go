@@ -12,6 +12,7 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/view/terminal"
 	"github.com/mppfd/mppfd/internal/view/utilization"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 // Print writes the status for a person. The warnings come last, where the eye is.
@@ -110,9 +111,10 @@ func (s *Status) printPlan(out *terminal.Output) {
 }
 
 // againstBGP compares the cost of all traffic with plain BGP's, which heeds no capacity.
-func (l *Load) againstBGP(plain int64) string {
-	text := terminal.Against(l.Cost, plain) + " plain BGP"
-	if l.Cost > plain && l.Plain.Excess > l.Planned.Excess {
+func (l *Load) againstBGP(plain float64) string {
+	cost := optimizer.Widen(l.Cost, l.WideCost)
+	text := terminal.Against(cost, plain) + " plain BGP"
+	if cost > plain && l.Plain.Excess > l.Planned.Excess {
 		text += ", which overloads"
 	}
 	return text
@@ -121,18 +123,18 @@ func (l *Load) againstBGP(plain int64) string {
 func (p *PlanSummary) costs() string {
 	var parts []string
 	if p.Load != nil {
-		parts = append(parts, p.Load.againstBGP(p.BGPCost))
+		parts = append(parts, p.Load.againstBGP(optimizer.Widen(p.BGPCost, p.WideBGPCost)))
 	}
-	switch {
+	switch cost, bound := optimizer.Widen(p.Cost, p.WideCost), optimizer.Widen(p.LowerBound, p.WideLowerBound); {
 	case !p.Complete:
 		parts = append(parts, "no bound applies while traffic is unplaced")
-	case p.Cost == p.LowerBound:
+	case cost == bound:
 		parts = append(parts, "the least possible")
-	case p.Cost > p.LowerBound && p.LowerBound > 0:
-		gap := math.Ceil(1e4*float64(p.Cost-p.LowerBound)/float64(p.LowerBound)) / 100
+	case cost > bound && bound > 0:
+		gap := math.Ceil(1e4*(cost-bound)/bound) / 100
 		parts = append(parts, fmt.Sprintf("at most %.2f%% above the least possible", gap))
 	}
-	return cmp.Or(strings.Join(parts, "; "), fmt.Sprint(p.Cost))
+	return cmp.Or(strings.Join(parts, "; "), terminal.Cost(p.Cost, p.WideCost))
 }
 
 func (s *Status) reloadResult() string {

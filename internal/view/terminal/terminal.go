@@ -102,16 +102,24 @@ func Percent(share float64) string {
 }
 
 // Against compares a cost with another, as in "12% less than".
-func Against(cost, other int64) string {
+func Against(cost, other float64) string {
 	switch {
 	case cost == other:
 		return "the same as"
 	case other == 0:
 		return "more than"
 	case cost < other:
-		return Percent(1-float64(cost)/float64(other)) + " less than"
+		return Percent(1-cost/other) + " less than"
 	}
-	return Percent(float64(cost)/float64(other)-1) + " more than"
+	return Percent(cost/other-1) + " more than"
+}
+
+// Cost prints a cost, given its field and its wide field.
+func Cost(cost int64, wide float64) string {
+	if wide > 0 {
+		return fmt.Sprintf("%.10g", wide)
+	}
+	return fmt.Sprint(cost)
 }
 
 // Count gives a number with its noun.

@@ -40,6 +40,13 @@ type Loads struct {
 	Edges, Links []Usage
 	// Cost is that of all traffic, placed or not, and PlainCost that under plain BGP.
 	Cost, PlainCost int64
+	// The wide costs are as in an optimizer.Plan.
+	WideCost, WidePlainCost float64
+}
+
+// Costs returns Cost and PlainCost, whatever their size.
+func (l *Loads) Costs() (planned, plain float64) {
+	return optimizer.Widen(l.Cost, l.WideCost), optimizer.Widen(l.PlainCost, l.WidePlainCost)
 }
 
 // All lists the edges, then the links.
@@ -55,7 +62,10 @@ func Measure(p *optimizer.Problem, plan *optimizer.Plan) (*Loads, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Loads{Edges: edges(p, load, plain), Links: links(p, load, plain), Cost: load.Cost, PlainCost: plain.Cost}, nil
+	return &Loads{
+		Edges: edges(p, load, plain), Links: links(p, load, plain),
+		Cost: load.Cost, PlainCost: plain.Cost, WideCost: load.WideCost, WidePlainCost: plain.WideCost,
+	}, nil
 }
 
 // edges lists each edge inward, then outward.

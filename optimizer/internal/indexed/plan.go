@@ -1,11 +1,5 @@
 package indexed
 
-import (
-	"errors"
-	"math"
-	"math/bits"
-)
-
 // Way is where a flow goes. Entrance and Exit are ports.
 type Way struct {
 	// Path is nil if the plan gives the flow none. Entrance is then the one that the plan assumes, or None.
@@ -26,23 +20,4 @@ type Path struct {
 	Arcs       []int32
 	// Unsteered marks one of the IGP's shortest paths, which stands for them all.
 	Unsteered bool
-}
-
-// ErrCostOverflow is what a CostSum notices.
-var ErrCostOverflow = errors.New("the sum of rate × cost does not fit in 63 bits: want smaller link costs")
-
-// CostSum adds up rate × cost, and notices overflow.
-type CostSum struct {
-	Total    int64
-	Overflow bool
-}
-
-// Add counts a rate at a cost for each bit/s.
-func (c *CostSum) Add(rate, cost int64) {
-	high, low := bits.Mul64(uint64(rate), uint64(cost))
-	if high != 0 || low > uint64(math.MaxInt64-c.Total) {
-		c.Overflow = true
-		return
-	}
-	c.Total += int64(low)
 }

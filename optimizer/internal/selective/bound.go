@@ -2,7 +2,6 @@ package selective
 
 import (
 	"context"
-	"math"
 	"slices"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
@@ -45,7 +44,7 @@ const (
 )
 
 // NewBound finds the prices. A later plan of a large problem, which must be quick, gets rougher ones.
-func NewBound(ctx context.Context, m *plainbgp.Model, plainCost int64, later bool) *Bound {
+func NewBound(ctx context.Context, m *plainbgp.Model, plainCost float64, later bool) *Bound {
 	s, n := measure(m, plainCost), m.Resources()
 	b := &Bound{
 		Model: m, Prices: make([]float64, n), Unit: s.unit, Ceiling: s.ceiling(), limit: m.Limits(make([]int64, n)),
@@ -109,7 +108,7 @@ func (b *Bound) Ideal() []float64 {
 }
 
 // Least is at most the cost of any plan that places all traffic.
-func (b *Bound) Least() int64 {
+func (b *Bound) Least() float64 {
 	prices, all := b.Prices, make([]int32, len(b.Prefixes))
 	for k := range all {
 		all[k] = int32(k)
@@ -117,14 +116,14 @@ func (b *Bound) Least() int64 {
 	b.weigh(prices)
 	paid := b.choose(all, 1)
 	if !slices.ContainsFunc(prices, func(price float64) bool { return price > 0 }) {
-		return int64(min(paid*(1-1e-10), indexed.Unlimited))
+		return paid * (1 - 1e-10)
 	}
 	// This allows for the rounding of long sums, and of loads that the IGP splits.
 	least := paid*(1-1e-9) - lagrange.Worth(prices, b.limit)*(1+1e-9)
 	for _, price := range prices[:len(b.Arcs)] {
 		least -= price
 	}
-	return int64(max(0, math.Floor(min(least, indexed.Unlimited))))
+	return max(0, least)
 }
 
 func (b *Bound) weigh(prices []float64) {

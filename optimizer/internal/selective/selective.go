@@ -83,8 +83,8 @@ type scale struct {
 	unit, dearest float64
 }
 
-func measure(m *plainbgp.Model, plainCost int64) scale {
-	s, isExit := scale{plainCost: float64(plainCost), dearest: 1}, make([]bool, len(m.Ports))
+func measure(m *plainbgp.Model, plainCost float64) scale {
+	s, isExit := scale{plainCost: plainCost, dearest: 1}, make([]bool, len(m.Ports))
 	for k := range m.Prefixes {
 		s.offered += float64(m.Prefixes[k].Total)
 		for j := range m.Prefixes[k].Exits {
@@ -107,7 +107,7 @@ func measure(m *plainbgp.Model, plainCost int64) scale {
 func (s scale) ceiling() float64 { return max(20*s.unit, 6*s.dearest) }
 
 // Solve plans, given the cost of plain BGP. If ctx ends, it returns its best plan so far.
-func Solve(ctx context.Context, m *plainbgp.Model, plainCost int64, options Options) *Result {
+func Solve(ctx context.Context, m *plainbgp.Model, plainCost float64, options Options) *Result {
 	p := &planner{
 		state: newState(m), Options: options, scale: measure(m, plainCost), ctx: ctx, budget: firstEffort,
 		inForce: map[int32]*choice{}, lost: map[int32]bool{}, causes: map[int32]Cause{}, candidates: map[int32]*candidates{},

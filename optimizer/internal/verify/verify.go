@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
@@ -23,6 +24,7 @@ type Plan struct {
 	// Placements is how many the plan lists.
 	Placements                                      int
 	Offered, Placed, Cost, LowerBound, PlacedAtMost int64
+	WideCost, WideLowerBound                        float64
 
 	// Unsteered marks plain BGP, NoMED a plan that recommends no entrance, and NoCapacities one that may overload.
 	Unsteered, NoMED, NoCapacities bool
@@ -60,16 +62,17 @@ func Check(m *plainbgp.Model, plan *Plan) error {
 
 func (v *verifier) checkTotals() error {
 	plan, placed := v.plan, v.NewLoad().Placed(v.plan.Ways)
-	if placed.Cost.Overflow {
-		return indexed.ErrCostOverflow
-	}
-	if got, want := [3]int64{plan.Offered, plan.Placed, plan.Cost}, [3]int64{v.offered, v.placed, placed.Cost.Total}; got != want {
+	cost, wide := placed.Cost.Fields()
+	if got, want := [3]int64{plan.Offered, plan.Placed, plan.Cost}, [3]int64{v.offered, v.placed, cost}; got != want {
 		return fmt.Errorf("offered, placed and cost are %d: want %d", got, want)
+	}
+	if math.Abs(plan.WideCost-wide) > 1e-12*wide {
+		return fmt.Errorf("the wide cost is %g: want %g", plan.WideCost, wide)
 	}
 	if plan.NoCapacities {
 		return nil
 	}
-	if plan.LowerBound > plan.Cost && !slices.ContainsFunc(plan.Ways, func(w indexed.Way) bool { return !w.Placed() }) {
+	if (plan.LowerBound > plan.Cost || plan.WideLowerBound > plan.WideCost) && !slices.ContainsFunc(plan.Ways, func(w indexed.Way) bool { return !w.Placed() }) {
 		return fmt.Errorf("the lower bound %d is above the cost %d", plan.LowerBound, plan.Cost)
 	}
 	if plan.PlacedAtMost != 0 && plan.PlacedAtMost < plan.Placed {

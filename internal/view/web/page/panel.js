@@ -20,7 +20,7 @@ function wayItem(way) {
 }
 
 function exitItem(exit) {
-  const cost = exit.placed_bps > 0 && `mean cost ${Number((exit.cost / exit.placed_bps).toFixed(1))}`;
+  const cost = exit.placed_bps > 0 && `mean cost ${Number(((exit.wide_cost ?? exit.cost) / exit.placed_bps).toFixed(1))}`;
   return el(exit.chosen ? 'div.item.chosen' : 'div.item',
     el('div.row',
       el('span', exit.edge ? pick('edge', exit.edge) : pick('router', exit.router), exit.neighbor && [' to ', pick('neighbor', exit.neighbor)]),

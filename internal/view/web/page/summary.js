@@ -16,10 +16,12 @@ function badges({ status, network }, source) {
 
 const tile = (title, figure, detail, bad) => el('div.card.tile', el('h2', title), el(bad ? 'strong.bad' : 'strong', figure), el('p', detail));
 
-function costTile({ load, bgp_cost: plain, cost, lower_bound: bound, complete }) {
+function costTile(plan) {
+  const { load, complete } = plan;
+  const [plain, cost, bound] = ['bgp_cost', 'cost', 'lower_bound'].map((key) => plan[`wide_${key}`] ?? plan[key]);
   const title = 'Cost against plain BGP';
   if (!load || !plain) return tile(title, '–', load ? 'Plain BGP uses no backbone' : 'Only the primary knows');
-  const change = load.cost / plain - 1;
+  const change = (load.wide_cost ?? load.cost) / plain - 1;
   let detail = 'No bound while traffic is unplaced';
   if (complete) detail = cost > bound && bound ? `Within ${Math.ceil(1e4 * (cost / bound - 1)) / 100}% of the least possible` : '';
   if (complete && cost === bound) detail = 'The least possible';
