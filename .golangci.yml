@@ -31,7 +31,11 @@ linters:
         input:
           list-mode: lax
           files: ["**/internal/input/**", "**/internal/task/**", "**/config/*.go", "!$test"]
-          allow: [github.com/mppfd/mppfd/internal/input, github.com/mppfd/mppfd/config]
+          allow:
+            - github.com/mppfd/mppfd/internal/input
+            - github.com/mppfd/mppfd/config
+            - github.com/mppfd/mppfd/internal/routes/bogon
+            - github.com/mppfd/mppfd/internal/routes/community
           deny:
             - {pkg: github.com/mppfd/mppfd/, desc: it comes first}
         sources:

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/filter"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/wire"
 	"github.com/mppfd/mppfd/internal/steering/tag"
@@ -16,6 +17,8 @@ import (
 // exportPolicy is all that decides what one session is sent of a route. It depends on the configuration alone.
 type exportPolicy struct {
 	tags tag.Range
+	// filters are those of all sessions that mppfd holds.
+	filters filter.Sessions
 	// One of these two is set.
 	router   *toRouter
 	neighbor *toNeighbor
@@ -29,26 +32,27 @@ type toRouter struct {
 }
 
 type toNeighbor struct {
-	asn, session uint32
-	customer     bool
-	nextHop      netip.Addr
-	med          config.MED
-	lengths      config.PrefixLengths
+	*filter.Neighbor
+	session uint32
+	nextHop netip.Addr
+	med     config.MED
+	// drained says that its edge or router is.
+	drained bool
 }
 
 func exportPolicies(cfg *config.Config) map[netip.Addr]*exportPolicy {
-	policies, tags := map[netip.Addr]*exportPolicy{}, tag.Of(cfg)
+	policies, tags, filters := map[netip.Addr]*exportPolicy{}, tag.Of(cfg), filter.New(cfg)
 	var b *borders
 	if cfg.BGP.NextHop == "loopback" {
 		b = bordersOf(cfg)
 	}
 	for _, r := range cfg.Routers {
-		policies[r.Address] = &exportPolicy{tags: tags, router: &toRouter{r.Name, r.Number(), b}}
+		policies[r.Address] = &exportPolicy{tags: tags, filters: filters, router: &toRouter{r.Name, r.Number(), b}}
 	}
-	for n, s := range cfg.Sessions() {
+	for _, s := range cfg.Sessions() {
 		if s.Speaker == config.SpeakerMppfd {
-			policies[s.Address] = &exportPolicy{tags: tags, neighbor: &toNeighbor{
-				n.ASN, s.ID, n.Role == config.Customer, s.NextHop, cfg.BGP.MED, cfg.BGP.PrefixLengths,
+			policies[s.Address] = &exportPolicy{tags: tags, filters: filters, neighbor: &toNeighbor{
+				filters[s.Address], s.ID, s.NextHop, cfg.BGP.MED, filter.Drained(cfg, s),
 			}}
 		}
 	}
@@ -57,21 +61,40 @@ func exportPolicies(cfg *config.Config) map[netip.Addr]*exportPolicy {
 
 func (r *Route) has(t tag.Tag) bool { return slices.Contains(r.Tags, t) }
 
+// imported gives a plain route of a neighbor the communities that it has inside the AS, as a steered route has them already.
+// That is done here so that it follows a reload. It returns nil for a route that GoBGP is about to reject.
+func (p *exportPolicy) imported(r *outRoute) *outRoute {
+	if p == nil || r == nil || r.from == nil || r.from.Kind != rib.FromNeighbor {
+		return r
+	}
+	from := p.filters[r.from.Peer]
+	if from == nil {
+		return nil
+	}
+	attrs, changed := from.Imported(r.Real)
+	if !changed {
+		return r
+	}
+	route := *r.Route
+	if route.Real = attrs; attrs.Flags&rib.Blackhole != 0 {
+		if route.NextHop = from.DiscardHop(r.from.Peer); !route.NextHop.IsValid() {
+			return nil
+		}
+	}
+	return &outRoute{Route: &route, from: r.from}
+}
+
 // allows reports whether the session may be sent a route at all. No session has offered to take a stale one (RFC 9494).
 func (p *exportPolicy) allows(prefix netip.Prefix, r *outRoute) bool {
-	if p == nil || r.Real.Flags&(rib.NoAdvertise|rib.Stale) != 0 {
+	if p == nil || r == nil || r.Real.Flags&(rib.NoAdvertise|rib.Stale) != 0 {
 		return false
 	}
 	n := p.neighbor
 	if n == nil {
 		return r.from == nil || r.from.Kind != rib.FromRouter // mppfd is no reflector
 	}
-	shortest, longest := n.lengths.Of(prefix.Addr())
 	forAll := (r.has(p.tags.Own()) || r.has(p.tags.Role(config.Customer.Code()))) && r.Real.Flags&rib.OnlyToCustomer == 0
-	if r.Real.Flags&rib.NoExport != 0 || !n.customer && !forAll || prefix.Bits() < shortest || prefix.Bits() > longest {
-		return false
-	}
-	return !r.Real.Holds(n.asn) && !r.Real.Holds(p.tags.ASN)
+	return r.Real.Flags&rib.NoExport == 0 && (forAll || n.Role == config.Customer) && n.Announces(prefix, &r.Real)
 }
 
 // copied returns a route's transitive attributes as they came, but without colours, and with the given tags in place
@@ -107,8 +130,8 @@ func (r *Route) internal(ours tag.Range, localPref uint32) []byte {
 
 // apply returns the attributes and the next hop that the session is sent.
 func (p *exportPolicy) apply(r *outRoute) (attrs []byte, nextHop netip.Addr) {
-	if p.neighbor != nil {
-		attrs, nextHop = r.copied(p.tags, nil, p.tags.ASN), p.neighbor.nextHop
+	if n := p.neighbor; n != nil {
+		attrs, nextHop = n.Exported(r.copied(p.tags, nil, p.tags.ASN), n.drained), n.nextHop
 	} else {
 		attrs, nextHop = r.internal(p.tags, p.localPref(r.Route)), p.nextHop(r.Route)
 	}
@@ -165,6 +188,9 @@ func (p *exportPolicy) localPref(r *Route) uint32 {
 
 // nextHop gives every router but the exit's own the exit router's loopback.
 func (p *exportPolicy) nextHop(r *Route) netip.Addr {
+	if r.Real.Flags&rib.Blackhole != 0 {
+		return r.NextHop // each router discards by itself
+	}
 	exits := p.router.borders.behind(r.NextHop)
 	for _, exit := range exits {
 		loopback := exit.loopback6

@@ -186,13 +186,17 @@ func (s *sender) appendUpdates(stream []byte, batch []change, policy *exportPoli
 	var withdrawn []wire.Path
 	var groups []*group
 	byRoute, byHash := map[*outRoute]*group{}, map[uint64]*group{}
+	var last, route *outRoute
 	groupOf := func(c change) *group {
-		if c.route == nil || !policy.allows(c.Prefix, c.route) {
+		if c.route != last {
+			last, route = c.route, policy.imported(c.route)
+		}
+		if !policy.allows(c.Prefix, route) {
 			return nil
 		}
 		g := byRoute[c.route]
 		if g == nil {
-			announcement := s.Out.Announce(policy.apply(c.route))
+			announcement := s.Out.Announce(policy.apply(route))
 			hash := maphash.String(s.seed, announcement.Key())
 			if g = byHash[hash]; g == nil {
 				g = &group{Announcement: announcement, hash: hash, turn: policy.turn(c.route.Route)}

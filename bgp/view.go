@@ -71,7 +71,7 @@ func (v view) Advertised(to netip.Addr, prefix netip.Prefix) (routes []cli.Route
 	}
 	v.out.mu.Unlock()
 	for _, r := range offered {
-		if r == nil || !policy.allows(prefix, r) {
+		if r = policy.imported(r); !policy.allows(prefix, r) {
 			continue
 		}
 		if attrs, nextHop := policy.apply(r); a.Out.Announce(attrs, nextHop).Fits(prefix, 0) {

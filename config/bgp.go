@@ -27,6 +27,18 @@ type BGP struct {
 	RPKI             []netip.AddrPort `key:"rpki"`
 	// KeepTables gives GoBGP the routers' routes, for its CLI, even if no neighbor of mppfd's own needs them.
 	KeepTables bool `key:"keep_tables"`
+
+	// The rest is for the sessions that mppfd holds.
+
+	// OwnPrefixes, with those inside them, are all of the AS's own that are announced. Nil means any.
+	OwnPrefixes     []netip.Prefix `key:"own_prefixes"`
+	MaxASPathLength int            `key:"max_as_path_length" range:"1 2000"`
+	// MaxCommunities is how many a neighbor's route may have and keep them. Zero means no limit.
+	MaxCommunities int `key:"max_communities" range:"0 1000"`
+	// TransitASNs buy transit from no one, so a customer's or peer's path through one is a leak.
+	TransitASNs []uint32  `key:"transit_asns" range:"1 4294967294"`
+	Allow       Allow     `key:"allow"`
+	Blackhole   Blackhole `key:"blackhole"`
 }
 
 // RolePref is the LOCAL_PREF of routes learnt on mppfd's own sessions.
@@ -84,6 +96,9 @@ func defaultBGP() BGP {
 		NextHop:       "loopback",
 		KeepTables:    true,
 		PrefixLengths: PrefixLengths{Min4: 8, Max4: 24, Min6: 16, Max6: 48},
+
+		MaxASPathLength: 100,
+		TransitASNs:     []uint32{174, 701, 1299, 2914, 3257, 3320, 3356, 5511, 6453, 6461, 6762, 7018},
 	}
 }
 
@@ -91,6 +106,8 @@ func (b *BGP) check(f *faults) {
 	const at = place("bgp")
 	f.family(at.key("router_id"), b.RouterID, true)
 	f.family(at.key("listen6"), b.Listen6, false)
+	f.family(at.key("blackhole").key("next_hop"), b.Blackhole.NextHop, true)
+	f.family(at.key("blackhole").key("next_hop6"), b.Blackhole.NextHop6, false)
 	if b.HoldTime%time.Second != 0 {
 		f.add(at.key("hold_time"), "want whole seconds")
 	}

@@ -72,7 +72,11 @@ func TestTheManualHasEveryKeyWithItsDefault(t *testing.T) {
 			want := reflect.New(s.value.Type()).Elem()
 			var text any = strings.Trim(stated, "`")
 			if item, isList := strings.CutPrefix(stated, "`["); isList {
-				text = []any{strings.TrimSuffix(item, "]`")}
+				var items []any
+				for item := range strings.SplitSeq(strings.TrimSuffix(item, "]`"), ", ") {
+					items = append(items, item)
+				}
+				text = items
 			}
 			f := &faults{source: source{given: map[place]string{}}}
 			if text != "" {

@@ -15,6 +15,16 @@ type Neighbor struct {
 	Prefixes  []netip.Prefix `key:"prefixes"`
 	HonorsMED HonorsMED      `key:"honors_med" oneof:"true false auto"`
 	Sessions  []Session      `key:"sessions"`
+
+	// The rest is for the sessions that mppfd holds.
+
+	Allow Allow `key:"allow"`
+	// OriginASNs, with its own, are all that may originate its routes. Empty means any.
+	OriginASNs []uint32 `key:"origin_asns" range:"1 4294967294"`
+	// Blackhole lets a customer have traffic to its Prefixes discarded (RFC 7999).
+	Blackhole bool             `key:"blackhole"`
+	Import    CommunityChanges `key:"import"`
+	Export    Export           `key:"export"`
 }
 
 // Role is what a neighbor is to this AS.
@@ -108,6 +118,7 @@ func (c *Config) checkNeighbors(f *faults, edges names) names {
 		}
 	}
 	c.checkAddresses(f)
+	c.checkFilters(f)
 	return neighbors
 }
 

@@ -33,15 +33,15 @@ func TestExportIsValleyFreeAndClean(t *testing.T) {
 	b := network(t, testbed.Held)
 	forged := []string{steeredTag, "64500:7002:1", "64500:7001:1", "64500:7100:1"}
 	b.Announce(north, other, route{Tags: forged, MED: 9, HasMED: true})
-	b.Announce(acmeAms, "100.100.1.0/24", route{Communities: []uint32{testbed.NoExport}})
-	b.Announce(acmeAms, "100.100.2.0/24", route{Communities: []uint32{testbed.NoAdvertise}})
+	b.Announce(acmeAms, "20.100.1.0/24", route{Communities: []uint32{testbed.NoExport}})
+	b.Announce(acmeAms, "20.100.2.0/24", route{Communities: []uint32{testbed.NoAdvertise}})
 	b.Announce(acmeAms, acmes, route{})
 	b.Start()
 	awaitMEDs(t, b, far, 100, 0)
 	awaitHolds(t, b, b.Session(north), acmes)
 	awaitHolds(t, b, b.Session(south), acmes)
 	awaitHolds(t, b, b.Session(acmePar), far, other)
-	awaitHolds(t, b, b.Router("fra"), far, other, acmes, "100.100.1.0/24")
+	awaitHolds(t, b, b.Router("fra"), far, other, acmes, "20.100.1.0/24")
 
 	steered, plain := b.Session(acmePar).Route(far), b.Session(acmePar).Route(other)
 	if len(steered.Tags) > 0 || steered.NextHop.String() != "100.64.2.1" || !slices.Equal(steered.ASPath, []uint32{64500, 64702}) {
@@ -67,8 +67,8 @@ func TestImportFilters(t *testing.T) {
 		prefix  string
 		path    []uint32
 	}{
-		{acmeAms, "20.0.1.0/24", nil}, {acmeAms, "100.100.0.0/15", nil},
-		{north, "20.0.2.0/24", []uint32{65001, 64701}}, {north, "20.0.3.0/24", []uint32{64701, 64500, 65001}},
+		{acmeAms, "20.0.1.0/24", nil}, {acmeAms, "20.100.0.0/15", nil},
+		{north, "20.0.2.0/24", []uint32{64510, 64701}}, {north, "20.0.3.0/24", []uint32{64701, 64500, 64510}},
 		{north, "20.0.4.0/25", nil}, {north, "24.0.0.0/7", nil}, {north, "0.0.0.0/0", nil},
 	} {
 		b.Announce(bad.session, bad.prefix, route{ASPath: bad.path})
@@ -108,7 +108,7 @@ func TestRoutersRoutesPassByRole(t *testing.T) {
 	announce("20.0.1.0/24", "10.255.0.1", route{})
 	announce("20.0.1.1/32", "10.255.0.1", route{})
 	announce("20.0.2.0/24", "100.64.9.2", route{ASPath: []uint32{64602}})
-	announce("20.0.3.0/24", "100.64.77.2", route{ASPath: []uint32{65001}, Tags: []string{"64500:7002:1"}})
+	announce("20.0.3.0/24", "100.64.77.2", route{ASPath: []uint32{64510}, Tags: []string{"64500:7002:1"}})
 	announce("20.0.4.0/24", "10.255.0.1", route{Tags: []string{steeredTag}})
 	b.Start()
 	awaitHolds(t, b, b.Session(acmeAms), far, "20.0.1.0/24", "20.0.2.0/24", "20.0.3.0/24")

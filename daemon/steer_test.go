@@ -17,7 +17,7 @@ func TestSteeredRouteIsACopyOfTheExits(t *testing.T) {
 	bothSpeakers(t, func(t *testing.T, b *testbed.Bed) {
 		otc, extended := []byte{0xC0, 35, 4, 0, 0, 0xFC, 0xBE}, []byte{0xC0, 16, 8, 0, 2, 0xFC, 0xBE, 0, 0, 0, 7}
 		original := route{
-			ASPath: []uint32{64702, 4200000001, 65001}, Communities: []uint32{64702<<16 | 5}, MED: 7, HasMED: true,
+			ASPath: []uint32{64702, 400001, 64510}, Communities: []uint32{64702<<16 | 5}, MED: 7, HasMED: true,
 			Tags: []string{"64702:1:2", "64500:7001:1"}, Other: slices.Concat(extended, otc),
 		}
 		b.Announce(south, far, original)
@@ -35,10 +35,10 @@ func TestSteeredRouteIsACopyOfTheExits(t *testing.T) {
 		}
 
 		stallPlanner(t, b)
-		b.Announce(south, far, route{ASPath: []uint32{64702, 65002}})
+		b.Announce(south, far, route{ASPath: []uint32{64702, 64511}})
 		b.Await("the changed path", func() bool {
 			r := b.Router("ams").Route(far)
-			return r.Tagged(steeredTag) && slices.Equal(r.ASPath, []uint32{64702, 65002}) && r.Communities == nil
+			return r.Tagged(steeredTag) && slices.Equal(r.ASPath, []uint32{64702, 64511}) && r.Communities == nil
 		})
 	})
 }

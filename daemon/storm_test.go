@@ -51,6 +51,8 @@ type announcement struct {
 	ended    time.Time
 }
 
+func (a *announcement) asksForHole() bool { return slices.Contains(a.Communities, testbed.Blackhole) }
+
 // isFor reports whether a neighbor on one of mppfd's own sessions, which are IPv4, must be sent the route.
 func (a *announcement) isFor(n *config.Neighbor) bool {
 	return a.prefix.Addr().Is4() && (n.Role == config.Customer || a.neighbor.Role == config.Customer) &&
@@ -91,10 +93,10 @@ func runStorm(t *testing.T, base string, spells int, withSets bool) {
 	s := &storm{
 		Bed: testbed.New(t, base), t: t, random: rand.New(rand.NewPCG(seed, 0)), base: base, withSets: withSets,
 		byOrigin: map[uint32]*announcement{}, current: map[netip.Prefix]map[uint32]*announcement{},
-		prefixes: []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("100.100.0.0/16")},
+		prefixes: []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("20.100.0.0/16")},
 	}
 	for i := range 14 {
-		s.prefixes = append(s.prefixes, netip.MustParsePrefix(fmt.Sprintf("100.100.%d.0/24", i)), netip.MustParsePrefix(fmt.Sprintf("2001:db8:10%x::/48", i)))
+		s.prefixes = append(s.prefixes, netip.MustParsePrefix(fmt.Sprintf("20.100.%d.0/24", i)), netip.MustParsePrefix(fmt.Sprintf("2001:db8:10%x::/48", i)))
 	}
 	for _, peer := range s.Peers() {
 		peer.TakesSets = withSets
@@ -223,8 +225,8 @@ func (s *storm) changeRoute() {
 	}
 	withdraw := s.random.IntN(4) == 0
 	if !withdraw {
-		origin := uint32(100000 + len(s.byOrigin))
-		via := []uint32{testbed.ASN, 64601, 65001, 65002, 65003, 65004, 65005, 65006}[s.random.IntN(8)]
+		origin := uint32(200000 + len(s.byOrigin))
+		via := []uint32{testbed.ASN, 64601, 65541, 65542, 65543, 65544, 65545, 65546}[s.random.IntN(8)]
 		if a.ASPath = []uint32{a.neighbor.ASN, via, origin}; s.random.IntN(2) == 0 {
 			a.ASPath = []uint32{a.neighbor.ASN, origin}
 		}
@@ -257,8 +259,14 @@ func (s *storm) checkNever(to *testbed.Peer, prefix netip.Prefix, r *route) {
 	if outside {
 		path = append([]uint32{testbed.ASN}, path...)
 	}
+	communities := a.Communities
+	if a.asksForHole() && a.session.Speaker == config.SpeakerMppfd && a.neighbor.Role != config.Customer {
+		communities = nil
+	}
 	switch {
-	case !slices.Equal(r.ASPath, path) || !slices.Equal(r.Communities, a.Communities):
+	case slices.Contains(r.Communities, testbed.Blackhole):
+		fail("a black hole that no key allows")
+	case !slices.Equal(r.ASPath, path) || !slices.Equal(r.Communities, communities):
 		fail("an altered route")
 	case !a.ended.IsZero() && time.Since(a.ended) > inFlight:
 		fail("a route that is long gone")
@@ -386,11 +394,12 @@ func (s *storm) differenceIn(prefix netip.Prefix, edge string, members int, entr
 		}
 	}
 	for _, a := range s.current[prefix] {
-		accepted := a.session.Speaker == config.SpeakerRouter || !slices.Contains(a.ASPath, testbed.ASN)
+		accepted := a.session.Speaker == config.SpeakerRouter ||
+			!slices.Contains(a.ASPath, testbed.ASN) && (!a.asksForHole() || a.neighbor.Role != config.Customer)
 		switch {
 		case accepted && a.neighbor.Role == config.Customer && exit.neighbor.Role != config.Customer:
 			return fmt.Errorf("customer %s has a route", a.neighbor.Name)
-		case accepted && slices.Contains(a.Communities, testbed.Blackhole):
+		case accepted && a.asksForHole():
 			return fmt.Errorf("%s has a BLACKHOLE route", a.neighbor.Name)
 		}
 	}

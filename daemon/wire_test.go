@@ -148,7 +148,8 @@ func TestTwoByteASNumbers(t *testing.T) {
 	}
 
 	// This one fits a router's UPDATE, but not the customer's, which has the path twice.
-	ams.Send(update(acmes, "100.64.77.2", 1, origin, asPath(4, 65001)))
+	reload(t, b, "  api:", "  max_as_path_length: 1000\n  api:")
+	ams.Send(update(acmes, "100.64.77.2", 1, origin, asPath(4, 64510)))
 	b.Await("the route", func() bool { return acme.Route(acmes) != nil })
 	ams.Send(update(acmes, "100.64.77.2", 1, origin, asPath(4, slices.Repeat([]uint32{wideAS}, 700)...)))
 	b.Await("the withdrawal", func() bool { return acme.Route(acmes) == nil })

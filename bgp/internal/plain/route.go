@@ -23,20 +23,11 @@ const (
 	// wrapperCode is the attribute, which GoBGP does not know, that carries all that it must not read.
 	// One that arrives with this code is wrapped like the rest.
 	wrapperCode = 255
-	// headroom is for what GoBGP adds: LOCAL_PREF, two tags, ORIGINATOR_ID, CLUSTER_LIST and longer headers.
-	headroom = 64
+	// headroom is for what GoBGP adds: LOCAL_PREF, two tags, marks, ORIGINATOR_ID, CLUSTER_LIST and longer headers.
+	headroom = 96
 	// noOrigin is an AS number that no network may have (RFC 7300), and so no ROA should name.
 	noOrigin = math.MaxUint32
 )
-
-// The policy cannot match on OTC, so a route that has one is marked by route targets: that it has one, and that
-// another AS than the neighbor set it. Its own extended communities are in the wrapper.
-const (
-	hasOTC, foreignOTC = 1, 2
-	markPattern        = "rt:^0:%d$"
-)
-
-func appendMark(marks []byte, mark byte) []byte { return append(marks, 0, 2, 0, 0, 0, 0, 0, mark) }
 
 // wrap returns the form in which GoBGP gets a route of a family from an AS.
 func (r *Route) wrap(e wire.Encoding, family wire.Families, ourAS, theirAS uint32) wire.Announcement {
@@ -53,14 +44,13 @@ func (r *Route) wrap(e wire.Encoding, family wire.Families, ourAS, theirAS uint3
 			if outer = wire.AppendAttr(outer, a.Flags, a.Code, path); !same {
 				inner = append(inner, a.Whole...)
 			}
-		case wire.OTC:
-			marks := appendMark(nil, hasOTC)
-			if binary.BigEndian.Uint32(a.Value) != theirAS {
-				marks = appendMark(marks, foreignOTC)
-			}
-			outer, inner = wire.AppendAttr(outer, a.Flags, wire.Extended, marks), append(inner, a.Whole...)
 		default:
 			inner = append(inner, a.Whole...)
+		}
+	}
+	if theirAS != ourAS {
+		if marks := marksOf(r.Attrs, theirAS); len(marks) > 0 {
+			outer = wire.AppendAttr(outer, wire.FlagOptional|wire.FlagTransitive, wire.Extended, marks)
 		}
 	}
 	return e.Announce(wire.AppendAttr(outer, wire.FlagOptional|wire.FlagTransitive, wrapperCode, inner), standInHop(r.NextHop, family))

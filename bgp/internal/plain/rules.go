@@ -2,7 +2,6 @@ package plain
 
 import (
 	"context"
-	"crypto/sha256"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -16,15 +15,16 @@ import (
 
 // rule is a GoBGP statement for some sessions. One without a verdict goes on to the next.
 type rule struct {
+	name     string
 	sessions []netip.Addr
 	when     *api.Conditions
 	then     *api.Actions
 }
 
 // add drops a rule that has no sessions: to GoBGP an empty neighbor set matches everyone.
-func add(rules *[]rule, sessions []netip.Addr, when *api.Conditions, then *api.Actions) {
+func add(rules *[]rule, name string, sessions []netip.Addr, when *api.Conditions, then *api.Actions) {
 	if len(sessions) > 0 {
-		*rules = append(*rules, rule{sessions, when, then})
+		*rules = append(*rules, rule{name, sessions, when, then})
 	}
 }
 
@@ -47,31 +47,6 @@ func texts[T fmt.Stringer](values []T) []string {
 	return list
 }
 
-// define names a set by its content, so that equal rules mean equal behaviour.
-func (p *policy) define(match api.MatchSet_Type, set *api.DefinedSet) *api.MatchSet {
-	content, _ := proto.MarshalOptions{Deterministic: true}.Marshal(set) // it holds only ASCII and numbers
-	set.Name = fmt.Sprintf("%s-%.8x", set.GetDefinedType(), sha256.Sum256(content))
-	p.sets[set.GetName()] = set
-	return &api.MatchSet{Type: match, Name: set.GetName()}
-}
-
-func (p *policy) asPath(match api.MatchSet_Type, pattern string, asn uint32) *api.MatchSet {
-	return p.define(match, &api.DefinedSet{DefinedType: api.DefinedType_AS_PATH, List: []string{fmt.Sprintf(pattern, asn)}})
-}
-
-func (p *policy) community(pattern string) *api.MatchSet {
-	return p.define(api.MatchSet_ANY, &api.DefinedSet{DefinedType: api.DefinedType_COMMUNITY, List: []string{pattern}})
-}
-
-func (p *policy) marked(mark int) *api.MatchSet {
-	return p.define(api.MatchSet_ANY, &api.DefinedSet{DefinedType: api.DefinedType_EXT_COMMUNITY, List: []string{fmt.Sprintf(markPattern, mark)}})
-}
-
-// notIn matches only routes of the prefixes' own family.
-func (p *policy) notIn(prefixes ...*api.Prefix) *api.MatchSet {
-	return p.define(api.MatchSet_INVERT, &api.DefinedSet{DefinedType: api.DefinedType_PREFIX, Prefixes: prefixes})
-}
-
 // changedSince lists the sessions whose rules differ from before.
 func (p *policy) changedSince(old *policy) []netip.Addr {
 	return slices.DeleteFunc(p.sessions(), func(addr netip.Addr) bool { return old == nil || sameRules(p.imports, old.imports, addr) })
@@ -86,7 +61,7 @@ func sameRules(a, b []rule, addr netip.Addr) bool {
 
 func (p *policy) statement(r rule, aliases []netip.Addr) *api.Statement {
 	when := proto.Clone(r.when).(*api.Conditions)
-	when.NeighborSet = p.define(api.MatchSet_ANY, &api.DefinedSet{DefinedType: api.DefinedType_NEIGHBOR, List: texts(aliases)})
+	when.NeighborSet = p.define("sessions", api.MatchSet_ANY, api.DefinedType_NEIGHBOR, texts(aliases)...)
 	return &api.Statement{Conditions: when, Actions: r.then}
 }
 

@@ -104,7 +104,7 @@ func (s *Selector) Assess(prefix netip.Prefix, routes []rib.Route, a *Assessment
 			a.Unsteered = Unreadable
 		case source.Kind != rib.FromRouter && !located && !own:
 			continue
-		case held && !s.imports(prefix, &attrs, place.Neighbor):
+		case held && s.Rejects(prefix, &attrs, place.Session) != "":
 			continue
 		case !held && attrs.Tagged(s.tags.Steered()): // on own sessions the tag is a forgery, and is stripped
 			continue
@@ -146,6 +146,11 @@ func (s *Selector) Assess(prefix netip.Prefix, routes []rib.Route, a *Assessment
 }
 
 func (s *Selector) candidate(prefix netip.Prefix, route rib.Route, attrs *rib.Attrs, place Place, held bool) Candidate {
+	if held {
+		route = s.imported(route, place.Session)
+		inside := route.Attrs()
+		attrs = &inside
+	}
 	c := Candidate{
 		Place: place, Route: route, NextHop: attrs.NextHop, Held: held,
 		localPref: attrs.LocalPref, med: attrs.MED, firstAS: attrs.FirstAS, pathLen: int(attrs.PathLen), origin: attrs.Origin,

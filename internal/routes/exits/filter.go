@@ -8,24 +8,21 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/rib"
 )
 
-// imports applies the filters of mppfd's own sessions. Package plain writes the same rules as GoBGP
-// policy, for the routes that pass unsteered.
-func (s *Selector) imports(prefix netip.Prefix, attrs *rib.Attrs, neighbor int) bool {
-	shortest, longest := s.cfg.BGP.PrefixLengths.Of(prefix.Addr())
-	return prefix.Bits() >= shortest && prefix.Bits() <= longest &&
-		attrs.FirstAS == s.cfg.Neighbors[neighbor].ASN &&
-		!attrs.Holds(s.cfg.ASN) && !leaked(attrs, &s.cfg.Neighbors[neighbor]) &&
-		s.listed(prefix, neighbor) &&
-		!s.ROAs.Invalid(prefix, attrs.OriginAS)
+// Rejects says why the filters of one of mppfd's own sessions do not accept its route, or returns "".
+func (s *Selector) Rejects(prefix netip.Prefix, attrs *rib.Attrs, session *config.Session) string {
+	return s.filters[session.Address].Rejects(prefix, attrs, s.ROAs)
+}
+
+// imported returns an accepted route of such a session with the communities that it has inside the AS.
+func (s *Selector) imported(route rib.Route, session *config.Session) rib.Route {
+	if attrs, changed := s.filters[session.Address].Imported(route.Attrs()); changed {
+		return rib.NewRoute(route.Source, route.PathID, attrs)
+	}
+	return route
 }
 
 func (s *Selector) listed(prefix netip.Prefix, neighbor int) bool {
 	return neighbor == None || s.allowed[neighbor] == nil || s.allowed[neighbor].LookupPrefix(prefix)
-}
-
-// leaked applies RFC 9234 section 5.
-func leaked(attrs *rib.Attrs, from *config.Neighbor) bool {
-	return attrs.Flags&rib.OnlyToCustomer != 0 && (from.Role == config.Customer || from.Role == config.Peer && attrs.OTC() != from.ASN)
 }
 
 // inFeed reports whether a route that came by iBGP is a copy of what BMP reports. A feed may leave out any session or family.

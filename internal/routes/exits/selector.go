@@ -9,6 +9,7 @@ import (
 	"github.com/gaissmai/bart"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/filter"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/rpki"
 	"github.com/mppfd/mppfd/internal/steering/tag"
@@ -58,6 +59,7 @@ type index struct {
 	sessions  map[Address]Place
 	subnets   map[string]*bart.Table[int]
 	allowed   []*bart.Lite
+	filters   filter.Sessions
 	drained   []bool
 	pins      bart.Table[int]
 	leftAlone bart.Lite
@@ -74,7 +76,7 @@ type Address struct {
 // New indexes a configuration.
 func New(cfg *config.Config) *Selector {
 	s := &Selector{index: &index{
-		cfg: cfg, tags: tag.Of(cfg),
+		cfg: cfg, tags: tag.Of(cfg), filters: filter.New(cfg),
 		edges: map[string]int{}, neighbors: map[string]int{}, routers: map[string]int{}, byASN: map[uint32]int{},
 		sessions: map[Address]Place{}, subnets: map[string]*bart.Table[int]{},
 	}}

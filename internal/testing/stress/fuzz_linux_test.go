@@ -40,7 +40,7 @@ func fuzzedNetwork(t *testing.T, held bool, cache net.Addr) *testbed.Bed {
 			i, heldAS(i), role, 100+i, heldAt(i))
 	}
 	b := testbed.New(t, configuration, rows...)
-	b.Edit("  api:", "  mesh_keeps_backups: true\n  rpki: ["+cache.String()+"]\n  api:", "settle: 100ms", "settle: 20ms\n  startup_timeout: 1s")
+	b.Edit("  api:", "  mesh_keeps_backups: true\n  max_as_path_length: 2000\n  allow: {private_asns: true}\n  rpki: ["+cache.String()+"]\n  api:", "settle: 100ms", "settle: 20ms\n  startup_timeout: 1s")
 	if !held {
 		b.Edit("mode: steer\n", "mode: steer\noptimizer: {algorithm: selective}\n", "egress_capacity: 5G", "egress_capacity: 30M")
 	}

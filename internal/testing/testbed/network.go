@@ -54,7 +54,7 @@ const Held = Head + backbone + `neighbors:
   - name: acme
     asn: 64601
     role: customer
-    prefixes: [203.0.113.0/24, 100.100.0.0/16]
+    prefixes: [203.0.113.0/24, 20.100.0.0/16]
     sessions:
       - {id: 1, edge: ams-in, address: 127.0.2.1, speaker: mppfd, next_hop: 100.64.1.1, port: $CLOSED}
       - {id: 2, edge: par-in, address: 127.0.2.2, speaker: mppfd, next_hop: 100.64.2.1, port: $CLOSED}
