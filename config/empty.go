@@ -12,6 +12,7 @@ type noKeys struct{}
 // neverEmpty are the keys whose default switches steering on or lifts a limit. An empty value is
 // what a template leaves when a variable is not set, so it must not stand for that default.
 var neverEmpty = []string{
+	"bgp.own_prefixes", "neighbors[].origin_asns", "neighbors[].export.only_communities", "neighbors[].export.never_communities",
 	"mode", "standby.primary", "neighbors[].honors_med",
 	"routers[].drain", "routers[].down", "links[].drain", "edges[].drain",
 	"optimizer.algorithm", "optimizer.max_utilization", "optimizer.only_overloads", "optimizer.paths",

@@ -263,6 +263,10 @@ func (s *storm) checkNever(to *testbed.Peer, prefix netip.Prefix, r *route) {
 	if a.asksForHole() && a.session.Speaker == config.SpeakerMppfd && a.neighbor.Role != config.Customer {
 		communities = nil
 	}
+	// The storm drains north's edge now and then.
+	if shutdown := uint32(testbed.GracefulShutdown); to == s.Session(north) && slices.Contains(r.Communities, shutdown) && !slices.Contains(communities, shutdown) {
+		communities = append(slices.Clip(communities), shutdown)
+	}
 	switch {
 	case slices.Contains(r.Communities, testbed.Blackhole):
 		fail("a black hole that no key allows")
