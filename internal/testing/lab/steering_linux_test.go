@@ -171,7 +171,7 @@ func held(config, ids string) string {
 	session := regexp.MustCompile(`(\{id: (?:` + ids + `), .*address: ("?[^"}]*)2("?))\}`)
 	config = session.ReplaceAllString(config, "$1, speaker: mppfd, next_hop: ${2}1$3}")
 	// To acme's one router, each session needs an address of its own.
-	return lab.Edit(config, "  hold_time:", "  listen6: fd00::10\n  hold_time:",
+	return lab.Edit(config, "  hold_time:", "  listen6: fd00::10\n  allow: {asns: [65001, 65002]}\n  hold_time:",
 		"{id: 3,", "{id: 3, local_address: 10.0.0.12,", "{id: 4,", "{id: 4, local_address: fd00::12,")
 }
 
