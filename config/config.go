@@ -48,6 +48,9 @@ type Log struct {
 // Routes names the routes for planning offline.
 type Routes struct {
 	File Path `key:"file"`
+	// Sheet is the sheet to read, if the file is a workbook.
+	Sheet   string       `key:"sheet"`
+	Columns RouteColumns `key:"columns"`
 }
 
 // Optimizer says how plans are made.

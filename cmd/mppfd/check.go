@@ -72,6 +72,8 @@ type verdict struct {
 	Edges     int      `json:"edges,omitempty"`
 	Neighbors int      `json:"neighbors,omitempty"`
 	Flows     int      `json:"flows,omitempty"`
+	// Read says how each file was read.
+	Read []string `json:"read,omitempty"`
 	// Warnings name the settings that are probably not meant.
 	Warnings []string `json:"warnings,omitempty"`
 	// Notes say what could be better.
@@ -112,6 +114,7 @@ func (c *checker) check(cmd *cobra.Command, v *verdict) error {
 		return err
 	}
 	v.Valid, v.Flows, v.Warnings = true, len(files.Flows), cfg.Warnings()
+	v.Read = files.Readings
 	v.Routers, v.Links, v.Edges, v.Neighbors = len(cfg.Routers), len(cfg.Links), len(cfg.Edges), len(cfg.Neighbors)
 	if c.againstRunning {
 		v.Reload, err = c.preview(cmd, cfg, files.Flows)

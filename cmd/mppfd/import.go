@@ -11,13 +11,15 @@ import (
 	"github.com/mppfd/mppfd/internal/input/rate"
 	"github.com/mppfd/mppfd/internal/network/topology"
 	"github.com/mppfd/mppfd/internal/routes/mrt"
+	"github.com/mppfd/mppfd/internal/view/terminal"
 )
 
 type importer struct {
 	topology.Draft
-	capacity       string
-	allowTruncated bool
-	notes          []string
+	capacity, sheet string
+	columns         headings[topology.LinkColumns]
+	allowTruncated  bool
+	notes           []string
 }
 
 func importCommand() *cobra.Command {
@@ -35,6 +37,8 @@ What had to be assumed goes to standard error.`,
 	cmd.Flags().Uint32Var(&im.ASN, "asn", 64500, "our own AS `number`")
 	cmd.Flags().StringVar(&im.capacity, "capacity", "10G", "`rate` of each edge, and of links whose speed is not given")
 	cmd.Flags().StringVar(&im.Router, "router", "", "`name` of the router that the dumps' peers are on (default: the first)")
+	cmd.Flags().Var(&im.columns, "column", "a column of the links, such as cost=metric or 'capacity=speed (Mbps)'; may be repeated")
+	cmd.Flags().StringVar(&im.sheet, "sheet", "", "`name` of the workbook's sheet that holds the links")
 	cmd.Flags().BoolVar(&im.allowTruncated, "allow-truncated", false, "use the whole records of a dump that is cut off")
 	return cmd
 }
@@ -82,13 +86,12 @@ func (im *importer) read(path string, progress io.Writer) error {
 	if len(im.Map.Routers) > 0 {
 		return usageError{fmt.Errorf("%s is a second map: want one", path)}
 	}
-	data, err := file.All(input.MaxText)
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	m, err := topology.Parse(path, data, im.EdgeCapacity)
+	m, err := topology.Read(file, topology.Options{Capacity: im.EdgeCapacity, Columns: im.columns.given, Sheet: im.sheet})
 	if err != nil {
 		return err
+	}
+	if m.Reading != "" {
+		fmt.Fprintln(progress, "read:", terminal.Printable(m.Reading))
 	}
 	im.Map, im.notes = *m, append(im.notes, m.Notes...)
 	return nil

@@ -9,17 +9,21 @@ import (
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/routefile"
+	"github.com/mppfd/mppfd/internal/view/terminal"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
-// files reads the routes and traffic, and prints the readers' notes.
+// files reads the routes and traffic, and prints how they were read.
 func (n *networkFlags) files(cmd *cobra.Command, cfg *config.Config) (*problem.Files, error) {
 	files, err := problem.ReadFiles(cfg, routefile.Options{Progress: cmd.ErrOrStderr(), AllowTruncated: n.allowTruncated})
 	if err != nil {
 		return nil, err
 	}
+	for _, reading := range files.Readings {
+		fmt.Fprintln(cmd.ErrOrStderr(), "read:", terminal.Printable(reading))
+	}
 	for _, note := range files.Notes {
-		fmt.Fprintln(cmd.ErrOrStderr(), "note:", note)
+		fmt.Fprintln(cmd.ErrOrStderr(), "note:", terminal.Printable(note))
 	}
 	return files, nil
 }

@@ -11,6 +11,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
+var errNotText = errors.New("the file is not text")
+
 // Decode turns UTF-8, UTF-16 or UTF-32 into UTF-8 without a byte-order mark, with every line
 // ending in \n. The bytes of a legacy code page, which no file declares, are left as they are.
 func Decode(data []byte) (string, error) {
@@ -25,7 +27,7 @@ func Decode(data []byte) (string, error) {
 	}
 	data = bytes.TrimSuffix(bytes.TrimPrefix(data, []byte("\ufeff")), []byte("\x1a"))
 	if looksBinary(data) {
-		return "", errors.New("the file is not text")
+		return "", errNotText
 	}
 	s := string(data)
 	if strings.Contains(s, "\r") {
@@ -37,8 +39,12 @@ func Decode(data []byte) (string, error) {
 // foreign names the formats that are often given by mistake.
 func foreign(data []byte) error {
 	switch head := string(data[:min(len(data), 4)]); head {
-	case "PK\x03\x04", "\xd0\xcf\x11\xe0":
-		return errors.New("this is a workbook or a zip archive: want text; save the sheet as CSV")
+	case "PK\x03\x04":
+		return errors.New("this is a workbook or a zip archive: want text")
+	case "\xd0\xcf\x11\xe0":
+		return errors.New("this is an .xls workbook, or one with a password: save it as .xlsx without one, or as CSV")
+	case "\x0c\xa5\x01\x00", "\x0c\xa5\x02\x00":
+		return errors.New("this is a file of nfcapd: want what nfdump -r FILE -o csv prints")
 	case "\xfd7zX", "\x28\xb5\x2f\xfd":
 		return errors.New("this is compressed by xz or zstd: want it plain, or by gzip or bzip2")
 	}

@@ -15,17 +15,24 @@ import (
 
 const (
 	bufferSize = 64 << 10
-	// MaxText bounds a table or a map, uncompressed. It is some ten million rows.
+	// MaxText bounds what is read whole, uncompressed.
 	MaxText = 512 << 20
+	// maxGrowth is how many times its size a file may hold, where that is more than MaxText.
+	maxGrowth = 100
 )
 
 // File is the content of a file, uncompressed.
 type File struct {
 	*bufio.Reader
+	// Name is for messages.
+	Name  string
 	file  *os.File
 	meter *meter
+	// stored is the file as it is saved. It is nil for a pipe.
+	stored *io.SectionReader
 	// size is that of the content, or 0 if it is not known.
-	size int64
+	size       int64
+	compressed bool
 }
 
 // Open tells gzip and bzip2 by content. A long read shows its progress on progress, if that is set.
@@ -42,13 +49,41 @@ func Open(path string, progress io.Writer) (*File, error) {
 		file.Close()
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	f := &File{file: file, size: info.Size(), meter: newMeter(file, path, info.Size(), progress)}
+	f := &File{Name: path, file: file, size: info.Size(), meter: newMeter(file, path, info.Size(), progress)}
+	if info.Mode().IsRegular() {
+		f.stored = io.NewSectionReader(file, 0, info.Size())
+	}
 	if err := f.start(f.meter); err != nil {
 		f.Close()
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return f, nil
 }
+
+// FromBytes opens a file that is in memory already. It needs no Close.
+func FromBytes(name string, data []byte) (*File, error) {
+	return fromStart(name, bytes.NewReader(data), int64(len(data)))
+}
+
+// Again reads the file from its start, beside f and until f is closed. For a pipe it returns nil.
+func (f *File) Again() *File {
+	if f.stored == nil {
+		return nil
+	}
+	again, _ := fromStart(f.Name, f.stored, f.stored.Size()) // it has opened once
+	return again
+}
+
+func fromStart(name string, stored io.ReaderAt, size int64) (*File, error) {
+	f := &File{Name: name, size: size, stored: io.NewSectionReader(stored, 0, size)}
+	if err := f.start(f.stored); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return f, nil
+}
+
+// Compressed reports whether the file is saved by gzip or bzip2.
+func (f *File) Compressed() bool { return f.compressed }
 
 func (f *File) start(stream io.Reader) error {
 	f.Reader = bufio.NewReaderSize(stream, bufferSize)
@@ -58,9 +93,9 @@ func (f *File) start(stream io.Reader) error {
 		if err != nil {
 			return fmt.Errorf("gzip header: %w", err)
 		}
-		f.Reader, f.size = bufio.NewReaderSize(plain, bufferSize), 0
+		f.Reader, f.size, f.compressed = bufio.NewReaderSize(plain, bufferSize), 0, true
 	case bytes.HasPrefix(head, []byte("BZh")) && bytes.HasSuffix(head, []byte("1AY&SY")):
-		f.Reader, f.size = bufio.NewReaderSize(bzip2.NewReader(f.Reader), bufferSize), 0
+		f.Reader, f.size, f.compressed = bufio.NewReaderSize(bzip2.NewReader(f.Reader), bufferSize), 0, true
 	}
 	return nil
 }
@@ -73,24 +108,42 @@ func (f *File) Close() error {
 
 // All returns the whole content, which may have at most limit bytes.
 func (f *File) All(limit int64) ([]byte, error) {
-	tooLarge := fmt.Errorf("the file is too large: want at most %d MiB, uncompressed", limit>>20)
 	if f.size > limit {
-		return nil, tooLarge
+		return nil, tooLarge(limit)
 	}
 	if head, _ := f.Peek(1024); len(head) == 1024 && bytes.Count(head, []byte{0}) == len(head) {
-		return nil, errors.New("the file is not text")
+		return nil, errNotText
+	}
+	if f.size == 0 {
+		return io.ReadAll(&bounded{stream: f, limit: limit})
 	}
 	buffer := bytes.NewBuffer(make([]byte, 0, f.size+bytes.MinRead))
-	n, err := buffer.ReadFrom(io.LimitReader(f, limit+1))
-	switch {
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		return nil, fmt.Errorf("the compressed file is cut off after %d bytes of content", n)
-	case err != nil:
-		return nil, err
-	case n > limit:
-		return nil, tooLarge
+	_, err := buffer.ReadFrom(&bounded{stream: f, limit: limit})
+	return buffer.Bytes(), err
+}
+
+func tooLarge(limit int64) error {
+	return fmt.Errorf("the file is too large: want at most %d MiB, uncompressed", limit>>20)
+}
+
+// bounded fails, and goes on failing, once a stream is longer than its limit or is cut off.
+type bounded struct {
+	stream      io.Reader
+	read, limit int64
+	err         error
+}
+
+func (b *bounded) Read(p []byte) (n int, _ error) {
+	if b.err != nil {
+		return 0, b.err
 	}
-	return buffer.Bytes(), nil
+	n, b.err = b.stream.Read(p)
+	if b.read += int64(n); b.read > b.limit {
+		b.err = tooLarge(b.limit)
+	} else if errors.Is(b.err, io.ErrUnexpectedEOF) {
+		b.err = fmt.Errorf("the compressed file is cut off after %d bytes of content", b.read)
+	}
+	return n, b.err
 }
 
 // ReadFile returns the content of a file, which may have at most limit bytes.
@@ -105,16 +158,4 @@ func ReadFile(path string, limit int64) ([]byte, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return data, nil
-}
-
-// Uncompress returns the content of a file that is in memory already.
-func Uncompress(data []byte) ([]byte, error) {
-	f := &File{size: int64(len(data))}
-	if err := f.start(bytes.NewReader(data)); err != nil {
-		return nil, err
-	}
-	if f.size > 0 && f.size <= MaxText {
-		return data, nil
-	}
-	return f.All(MaxText)
 }

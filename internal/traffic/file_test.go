@@ -17,6 +17,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/input"
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
 
@@ -42,7 +43,16 @@ func network() *config.Config {
 	}
 }
 
-func brief(flows []Flow) string {
+func parse(name string, data []byte, cfg *config.Config) (*File, error) {
+	source, err := input.FromBytes(name, data)
+	if err != nil {
+		return nil, err
+	}
+	file, _, err := Read(source, cfg)
+	return file, err
+}
+
+func listed(flows []Flow) string {
 	var parts []string
 	for _, f := range flows {
 		source := f.Neighbor
@@ -131,9 +141,9 @@ func readable() map[string]struct{ file, want, note string } {
 		},
 		"pmacct json": {
 			`{"event_type": "purge_init", "writer_id": "x"}
-			{"event_type": "purge", "peer_as_src": 64601, "net_dst": "192.0.2.0", "mask_dst": 24, "stamp_inserted": "a", "packets": 1, "bytes": 30000000}
-			{"event_type": "purge", "peer_as_src": 64601, "net_dst": "192.0.2.0", "mask_dst": 24, "stamp_inserted": "b", "packets": 1, "bytes": 7500000}`,
-			one, "mean of 2 intervals",
+			{"event_type": "purge", "peer_as_src": 64601, "net_dst": "192.0.2.0", "mask_dst": 24, "stamp_inserted": "2026-03-02 10:00:00", "packets": 1, "bytes": 30000000}
+			{"event_type": "purge", "peer_as_src": 64601, "net_dst": "192.0.2.0", "mask_dst": 24, "stamp_inserted": "2026-03-02 10:01:40", "packets": 1, "bytes": 7500000}`,
+			one, "",
 		},
 	}
 }
@@ -141,11 +151,11 @@ func readable() map[string]struct{ file, want, note string } {
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	for name, c := range readable() {
 		t.Run(name, func(t *testing.T) {
-			file, err := Parse("t.csv", []byte(c.file), network())
+			file, err := parse("t.csv", []byte(c.file), network())
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got := brief(file.Flows); got != c.want {
+			if got := listed(file.Flows); got != c.want {
 				t.Errorf("got %s, want %s", got, c.want)
 			}
 			if notes := strings.Join(file.Notes, "\n"); !strings.Contains(notes, c.note) || c.note == "" && notes != "" {
@@ -179,7 +189,7 @@ func TestRefusals(t *testing.T) {
 		head + "AS64607,::/0,1":                                        "want the exact name",
 		head + "\xe9\xe9,::/0,1":                                       "not UTF-8",
 		head + "\"acme,::/0,1\nacme,::/1,1":                            "t.csv:2: a quote is not closed",
-		head + strings.Repeat("x,::/0,1\n", 50):                        "t.csv:11: too many faults",
+		head + strings.Repeat("acne,::/0,1\n", 50):                     "t.csv:12: too many faults",
 		head + strings.Repeat("x", 2<<20):                              "too long",
 		"neighbor,prefix,rate (pps)\nacme,::/0,1":                      "want bits a second",
 		"neighbor,prefix,rate (MB/s)\nacme,::/0,1":                     "want bits",
@@ -190,13 +200,13 @@ func TestRefusals(t *testing.T) {
 		"acme,192.0.2/24,1\nacme,::/0,1":                               "t.csv:1: this is neither",
 		"acme,::/0,1,fra-1":                                            "no session on this edge",
 		"ams,::/0,1,ix":                                                "starts at router",
-		"PK\x03\x04":                                                   "save the sheet as CSV",
+		"PK\x03\x04":                                                   "cut off or damaged",
 		zipped(head + "acme,::/0,1")[:30]:                              "cut off",
 		`[{"neighbor":"acme","prefix":"::/0","rate":1}`:                "cut off",
 		"{\"neighbor\":\"acme\",\"prefix\":\"::/0\",\"rate\":1}\n{\"n": "t.csv:2: want a JSON object",
 		"PEER_SRC_AS,DST_IP,DST_MASK,BYTES\n0,192.0.2.0,24,1":          "no row has",
 	} {
-		if got, err := Parse("t.csv", []byte(file), network()); err == nil || !strings.Contains(err.Error(), want) {
+		if got, err := parse("t.csv", []byte(file), network()); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.80q: got %v, %v; want an error with %q", file, got, err, want)
 		}
 	}
@@ -205,7 +215,7 @@ func TestRefusals(t *testing.T) {
 func TestBytesNeedAnInterval(t *testing.T) {
 	cfg := network()
 	cfg.Traffic.Interval = 0
-	_, err := Parse("t.csv", []byte("PEER_SRC_AS,DST_IP,BYTES\n64601,192.0.2.1,1"), cfg)
+	_, err := parse("t.csv", []byte("PEER_SRC_AS,DST_IP,BYTES\n64601,192.0.2.1,1"), cfg)
 	if err == nil || !strings.Contains(err.Error(), "traffic.interval") {
 		t.Errorf("got %v", err)
 	}
@@ -217,7 +227,7 @@ func TestCountersByInterface(t *testing.T) {
 		Router: "ams", Addresses: []netip.Addr{netip.MustParseAddr("10.255.0.1")},
 		Interfaces: []config.Interface{{Index: 1, Edge: "ams-1"}, {Index: 2, Edge: "ix"}, {Index: 3, Internal: true}},
 	}}
-	file, err := Parse("t.csv", []byte(`PEER_SRC_AS,PEER_SRC_IP,IN_IFACE,DST_IP,DST_MASK,BYTES
+	file, err := parse("t.csv", []byte(`PEER_SRC_AS,PEER_SRC_IP,IN_IFACE,DST_IP,DST_MASK,BYTES
 0,10.255.0.1,1,192.0.2.0,24,100
 64602,10.255.0.1,2,192.0.2.0,24,200
 0,10.255.0.1,3,192.0.2.0,24,300
@@ -225,7 +235,7 @@ func TestCountersByInterface(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got, want := brief(file.Flows), "acme 192.0.2.0/24 8 ams-1|Zürich Net 192.0.2.0/24 16 ix|router ams 192.0.2.0/24 24"; got != want {
+	if got, want := listed(file.Flows), "acme 192.0.2.0/24 8 ams-1|Zürich Net 192.0.2.0/24 16 ix|router ams 192.0.2.0/24 24"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
@@ -248,28 +258,33 @@ func TestNoSilentMisreading(t *testing.T) {
 			}
 			file += fmt.Sprintf("acme%s10.%d.0.0/16%[1]s\"%[3]s\"\n", style[0], i, cell)
 		}
-		got, err := Parse("t.csv", []byte(file), network())
+		got, err := parse("t.csv", []byte(file), network())
 		if err != nil && !strings.Contains(err.Error(), "is ambiguous") {
 			t.Fatalf("%s: %v", file, err)
 		}
 		if err == nil && !slices.EqualFunc(got.Flows, kbps, func(f Flow, n int64) bool { return f.Rate == 1000*n }) {
-			t.Fatalf("%s: got %s", file, brief(got.Flows))
+			t.Fatalf("%s: got %s", file, listed(got.Flows))
 		}
 	})
 }
 
-func FuzzParse(f *testing.F) {
+func FuzzRead(f *testing.F) {
 	for _, c := range readable() {
 		f.Add([]byte(c.file))
 	}
-	cfg := network()
+	for _, c := range slices.Concat(columnCases, seriesCases, exportCases(f)) {
+		f.Add([]byte(c.file))
+	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		file, err := Parse("t.csv", data, cfg)
+		cfg := network()
+		cfg.Traffic.Statistic = []string{"mean", "peak", "p95"}[len(data)%3]
+		file, err := parse("t.csv", data, cfg)
 		if err != nil {
 			return
 		}
+		var total int64
 		for _, flow := range file.Flows {
-			if flow.Rate < 0 || !flow.Prefix.IsValid() || flow.Prefix != flow.Prefix.Masked() || (flow.Neighbor == "") == (flow.Router == "") {
+			if total += flow.Rate; flow.Rate < 0 || total > maxTotal || !flow.Prefix.IsValid() || flow.Prefix != flow.Prefix.Masked() || (flow.Neighbor == "") == (flow.Router == "") {
 				t.Fatalf("got %+v", flow)
 			}
 		}
@@ -286,7 +301,7 @@ func BenchmarkMillionRows(b *testing.B) {
 		data = fmt.Appendf(data, "n%d,%d.%d.%d.0/24,%d\n", i*7%60, 16+k>>16, k>>8&255, k&255, 1000+i*37)
 	}
 	for b.Loop() {
-		if file, err := Parse("t.csv", data, cfg); err != nil || len(file.Flows) != 1_000_000 {
+		if file, err := parse("t.csv", data, cfg); err != nil || len(file.Flows) != 1_000_000 {
 			b.Fatal(err)
 		}
 	}

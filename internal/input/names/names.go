@@ -2,7 +2,10 @@
 package names
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
+	"regexp"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/input/table"
@@ -27,7 +30,7 @@ func New(cfg *config.Config) *Index {
 	for i, n := range cfg.Neighbors {
 		aliases := []string{fmt.Sprint(n.ASN), fmt.Sprint("AS", n.ASN), fmt.Sprint("AS ", n.ASN), fmt.Sprint("ASN", n.ASN)}
 		if n.ASN > 0xFFFF {
-			aliases = append(aliases, fmt.Sprintf("AS%d.%d", n.ASN>>16, n.ASN&0xFFFF)) // RFC 5396
+			aliases = append(aliases, fmt.Sprintf("AS%d.%d", n.ASN>>16, n.ASN&0xFFFF), fmt.Sprintf("%d.%d", n.ASN>>16, n.ASN&0xFFFF)) // RFC 5396
 		}
 		x.Neighbors.Add(n.Name, aliases...)
 		for _, s := range n.Sessions {
@@ -41,3 +44,25 @@ func New(cfg *config.Config) *Index {
 
 // Meets reports whether a neighbor has a session on an edge.
 func (x *Index) Meets(neighbor, edge int) bool { return x.meets[[2]int{neighbor, edge}] }
+
+// withAS matches an AS number alone, or with a name as in "64501: Acme", "AS64501 Acme" and "Acme (64501)".
+var withAS = regexp.MustCompile(`(?i)^(?:ASN? ?)?(\d+)(?:$|: | - | [(])|^ASN?(\d+)[ :]|[(\[](?:ASN? ?)?(\d+)[)\]]$| ASN?(\d+)$`)
+
+// AS returns the AS number that a cell gives, or "".
+func AS(cell string) string {
+	if m := withAS.FindStringSubmatch(cell); m != nil {
+		return cmp.Or(m[1:]...)
+	}
+	return ""
+}
+
+// Neighbor finds a neighbor by its name, or by the AS number in a cell.
+func (x *Index) Neighbor(cell string) (int, error) {
+	i, err := x.Neighbors.Find(cell)
+	if errors.Is(err, table.ErrUnknown) && AS(cell) != "" {
+		if i, other := x.Neighbors.Find("AS" + AS(cell)); !errors.Is(other, table.ErrUnknown) {
+			return i, other
+		}
+	}
+	return i, err
+}

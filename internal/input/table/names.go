@@ -13,6 +13,9 @@ import (
 	"github.com/mppfd/mppfd/internal/input"
 )
 
+// Find remembers this many spellings, of this many bytes.
+const maxSpellings, maxSpelling = 100_000, 256
+
 // ErrUnknown is a name that nothing has.
 var ErrUnknown = errors.New("has this name")
 
@@ -52,12 +55,23 @@ func (n *Names) Find(cell string) (int, error) {
 	}
 	switch len(fits) {
 	case 0:
-		return -1, unknownName{n, cell}
+		return -1, unknownName{n, strings.Clone(cell)}
 	case 1:
-		n.exact[cell] = fits[0]
+		if len(n.exact) < len(n.names)+maxSpellings && len(cell) < maxSpelling {
+			n.exact[strings.Clone(cell)] = fits[0]
+		}
 		return fits[0], nil
 	}
 	return -1, fmt.Errorf("may be %q or %q: want the exact name", n.names[fits[0]], n.names[fits[1]])
+}
+
+// Resembles reports whether a cell is one slip in typing from a name.
+func (n *Names) Resembles(cell string) bool {
+	word := input.Fold(input.Clip(cell))
+	return slices.ContainsFunc(n.names, func(name string) bool {
+		return max(len(name), len(word))-min(len(name), len(word)) <= 2 &&
+			levenshtein.ComputeDistance(word, input.Fold(name)) <= min(2, len(name)/2)
+	})
 }
 
 // Has reports whether a cell is one of the names.

@@ -1,8 +1,10 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -18,7 +20,14 @@ const (
 	bothMarks = '!'
 )
 
-var errSplit = errors.New("the number seems to go on after the comma: want it in quotes, or without commas")
+// maxVolume is some thirty years at the highest rate, in bits.
+const maxVolume = 1e24
+
+var (
+	errSplit  = errors.New("the number seems to go on after the comma: want it in quotes, or without commas")
+	errVolume = errors.New("want an amount of data, such as 1500 bytes or 2.5 GB")
+	errNumber = errors.New("want a plain number that is not negative")
+)
 
 // Rate reads a cell as bit/s. A bare number is in the unit given, or else in the column's.
 func (t *Table) Rate(col int, unit string) (bps int64, ok bool) {
@@ -35,8 +44,7 @@ func (t *Table) Rate(col int, unit string) (bps int64, ok bool) {
 		scale, err = rate.Unit(unit)
 	}
 	if err == nil {
-		// Where commas part the cells, 1.500G has a decimal point. Half a bit a second is not meant.
-		number, err = t.decimal(col, number, t.rows.separator == ',' && scale > 1)
+		number, err = t.decimal(col, number, t.pointIsUsual() && scale > 1) // half a bit a second is not meant
 	}
 	if err == nil {
 		bps, err = rate.Scale(number, ports*scale)
@@ -45,6 +53,50 @@ func (t *Table) Rate(col int, unit string) (bps int64, ok bool) {
 		t.Fault(col, err)
 	}
 	return bps, err == nil
+}
+
+// Volume reads a cell as bits. A bare number is in the unit given, or else in the column's.
+func (t *Table) Volume(col int, unit string) (bits float64, ok bool) {
+	c := &t.columns[col]
+	if n, ok := digits(t.Cell(col)); ok && unit == "" && c.hasUnit && c.unit <= 8 && !t.runsOn(col) {
+		return float64(n) * c.unit, true
+	}
+	number, own := rate.Split(plainCell(t.Cell(col)))
+	scale := c.unit
+	if own = cmp.Or(own, unit); own != "" {
+		v := Volume{Scale: 1, Base: c.base}
+		if scale = 0; v.add(own) {
+			scale = v.Scale * v.Base
+		}
+	}
+	n, err := t.float(col, number, t.pointIsUsual() && scale > 8)
+	if bits = n * scale; errors.Is(err, errNumber) || err == nil && (scale == 0 || bits > maxVolume) {
+		err = errVolume
+	}
+	if err != nil {
+		t.Fault(col, err)
+	}
+	return bits, err == nil
+}
+
+// pointIsUsual reports whether commas part the cells, so that 1.500G has a decimal point.
+func (t *Table) pointIsUsual() bool { return t.rows.separator == ',' }
+
+// Float reads a number of the current row's cell, which may be a part of that cell.
+func (t *Table) Float(col int, number string) (float64, error) {
+	return t.float(col, plainCell(number), false)
+}
+
+func (t *Table) float(col int, number string, assumePoint bool) (float64, error) {
+	number, err := t.decimal(col, number, assumePoint)
+	if err != nil && !errors.Is(err, rate.ErrSyntax) {
+		return 0, err
+	}
+	n, err := strconv.ParseFloat(number, 64)
+	if err != nil || strings.ContainsAny(number, "xX_") {
+		return 0, errNumber
+	}
+	return n, nil
 }
 
 // Number reads a cell as a number that is not negative, rounded to a whole one.
@@ -59,7 +111,7 @@ func (t *Table) Number(col int) (n int64, ok bool) {
 	if errors.Is(err, rate.ErrRange) {
 		err = errors.New("want at most 1e15")
 	} else if errors.Is(err, rate.ErrSyntax) {
-		err = errors.New("want a plain number that is not negative")
+		err = errNumber
 	}
 	if err != nil {
 		t.Fault(col, err)
@@ -132,12 +184,8 @@ func (t *Table) decimalMark(col int) byte {
 		return c.mark
 	}
 	c.mark = noMark
-	all := t.first
-	for all.next() && c.mark != bothMarks {
-		if c.at >= len(all.cells) || isComment(all.cells[0]) {
-			continue
-		}
-		number, _ := rate.Split(plainCell(all.cells[c.at]))
+	t.Scan(col, func(cell string) bool {
+		number, _ := rate.Split(plainCell(cell))
 		_, point := readAs(number, '.')
 		_, comma := readAs(number, ',')
 		switch {
@@ -149,7 +197,8 @@ func (t *Table) decimalMark(col int) byte {
 		default:
 			c.mark = bothMarks
 		}
-	}
+		return c.mark != bothMarks
+	})
 	return c.mark
 }
 

@@ -12,22 +12,39 @@ var errPrefix = errors.New("want a prefix such as 192.0.2.0/24 or 2001:db8::/32"
 
 // Prefix reads a cell as a prefix. If it is a bare address, column length may give the length.
 func (t *Table) Prefix(col, length int) (netip.Prefix, bool) {
+	prefix, err := t.RawPrefix(col, length)
+	if err != nil {
+		t.Fault(col, err)
+		return prefix, false
+	}
+	return t.Masked(prefix), true
+}
+
+// RawPrefix is Prefix with the host bits kept, and the fault left to the caller.
+func (t *Table) RawPrefix(col, length int) (netip.Prefix, error) {
 	cell := t.Cell(col)
-	prefix, err := netip.ParsePrefix(cell)
-	if err != nil || prefix.Addr().Is4In6() {
-		var bare bool
-		if prefix, bare = loosePrefix(cell, t.Cell(length)); !prefix.IsValid() {
-			t.Fault(col, errPrefix)
-			return prefix, false
-		} else if bare {
-			t.Note("an address without a length was read as one host")
+	if strings.Contains(cell, "/") {
+		if prefix, err := netip.ParsePrefix(cell); err == nil && !prefix.Addr().Is4In6() {
+			return prefix, nil
 		}
 	}
+	prefix, bare := loosePrefix(cell, t.Cell(length))
+	if !prefix.IsValid() {
+		return prefix, errPrefix
+	}
+	if bare {
+		t.Note("an address without a length was read as one host")
+	}
+	return prefix, nil
+}
+
+// Masked clears a prefix's host bits, with a note if it had any.
+func (t *Table) Masked(prefix netip.Prefix) netip.Prefix {
 	masked := prefix.Masked()
 	if masked != prefix {
 		t.Note("the host bits of a prefix were cleared")
 	}
-	return masked, true
+	return masked
 }
 
 // IsPrefix reports whether a cell is a prefix or an address.
@@ -53,7 +70,9 @@ func loosePrefix(cell, length string) (prefix netip.Prefix, bare bool) {
 		bits = prefixLength(strings.Trim(length, "/ ]"), addr.Is4())
 	}
 	if addr.Is4In6() {
-		addr, bits = addr.Unmap(), bits-96
+		if addr = addr.Unmap(); bits > 32 { // Akvorado gives the length of the IPv4 prefix
+			bits -= 96
+		}
 	}
 	return netip.PrefixFrom(addr, bits), length == ""
 }

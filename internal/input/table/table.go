@@ -1,5 +1,5 @@
 // Package table reads tables as people and programs save them: in any common encoding and with any
-// separator, or as JSON records. What cannot be told for certain is refused, with its line.
+// separator, as JSON records or in a workbook. What cannot be told for certain is refused, with its line.
 package table
 
 import (
@@ -9,24 +9,29 @@ import (
 	"strings"
 
 	"github.com/mppfd/mppfd/internal/input"
+	"github.com/mppfd/mppfd/internal/input/workbook"
 )
 
-// maxFaults is how many bad rows are listed before reading stops.
-const maxFaults = 10
+const (
+	// MaxFaults is how many bad rows are listed before reading stops.
+	MaxFaults = 10
+	// maxSkipped bounds the lines that are neither data nor empty.
+	maxSkipped = 10_000_000
+)
 
-// Column is one that the caller wants.
-type Column struct {
-	// Names are its headings, best first, in lower case without punctuation.
-	Names []string
-	// Rate says that it holds rates, so that its heading may give their unit, or be only that.
-	Rate bool
-}
+var errSkipped = errors.New("too many lines are comments, totals or empty cells: want at most ten million")
 
 // Spec describes a kind of table.
 type Spec struct {
+	// Kind is what the table holds. A sheet of this name is preferred.
+	Kind    string
 	Columns []Column
 	// Needs holds groups of columns. A header has one of each group.
 	Needs [][]int
+	// Lacks, if set, may give a better reason why a header without this column is of no use.
+	Lacks func(col int, header []Heading) error
+	// Settle, if set, decides between columns that exclude each other, before any tie is refused.
+	Settle func(*Table) error
 	// Plain is how many of the first columns a table without a header may have, in this order.
 	Plain int
 	// IsData reports whether cells are a row of a table without a header.
@@ -35,33 +40,47 @@ type Spec struct {
 	IsName func(cell string) bool
 	// Example is a header, for messages.
 	Example string
+	Choice  Choice
 }
 
 // Table is a table being read, one row at a time. Columns are named by their index in the Spec.
 type Table struct {
 	name string
 	spec Spec
+	file *input.File
 	rows rows
-	// first is rows as it was before the first row.
-	first rows
+	// records is set if the file is JSON. It puts each record in rows.
+	records *records
+	// start is rows as it was before the first row.
+	start rows
 
-	header  []string
+	titles, header, first []string
+	headings              []Heading
+	// rivals marks the cells of the header that could have been a column's.
+	rivals  map[int]bool
 	plain   bool
 	columns []column
 
-	hasRows bool
-	faults  []error
-	remarks []remark
+	hasRows, gaveUp bool
+	// summary counts the rows of nfdump's summary that are still to come.
+	summary, skipped int
+	faults           []error
+	stopped          error
+	remarks          []remark
 }
 
-// column is where a wanted Column is, and how its numbers are written.
+// column is where a wanted Column is, and how its cells are written.
 type column struct {
 	// at is the index of its cell, or -1.
-	at int
-	// unit is the bit/s that a bare number stands for.
-	unit float64
-	// mark is the decimal mark, once that has been looked for.
-	mark byte
+	at      int
+	heading Heading
+	guessed bool
+	// unit is the bit/s or bits that a bare number stands for, and base the bits in a volume's 1.
+	unit, base float64
+	hasUnit    bool
+	// mark is the decimal mark, and order that of day and month, once they have been looked for.
+	mark  byte
+	order dateOrder
 }
 
 type remark struct {
@@ -69,55 +88,82 @@ type remark struct {
 	first, count int
 }
 
-// Open finds the header. The name is for messages. A file without rows is an empty table.
-func Open(name string, data []byte, spec Spec) (*Table, error) {
-	content, err := input.Decode(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+// Open finds the header. A file without rows is an empty table.
+func Open(file *input.File, spec Spec) (*Table, error) {
+	if workbook.Detect(file) {
+		return openWorkbook(file, spec)
 	}
-	t := &Table{name: name, spec: spec, columns: make([]column, len(spec.Columns))}
+	text, err := file.Text()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file.Name, err)
+	}
+	return OpenText(file, text, spec)
+}
+
+// OpenText is Open for a file whose text has been looked at.
+func OpenText(file *input.File, text *input.Text, spec Spec) (t *Table, err error) {
+	t = &Table{name: file.Name, spec: spec, file: file, columns: make([]column, len(spec.Columns))}
 	for i := range t.columns {
 		t.columns[i] = column{at: -1, unit: 1}
 	}
-	if content = input.Unfence(content); isJSON(content) {
-		err = t.openJSON(content)
+	if isJSON(text.Head) {
+		err = t.openJSON(text)
 	} else {
-		err = t.openText(content)
+		err = t.openText(text)
 	}
 	if err != nil {
 		return nil, err
 	}
-	t.first = t.rows
-	t.first.cells = nil
+	t.start = t.rows.ahead()
 	return t, nil
 }
 
-// Has reports whether the table has a column.
-func (t *Table) Has(col int) bool { return t.columns[col].at >= 0 }
-
-// Heading returns a column's heading in lower case without punctuation, or "".
-func (t *Table) Heading(col int) string {
-	if !t.Has(col) || t.plain {
-		return ""
+// Scan visits a column's cells in all rows, until visit returns false. Of a pipe it sees only the first few megabytes.
+func (t *Table) Scan(col int, visit func(cell string) bool) {
+	all := &Table{rows: t.start}
+	if again := t.file.Again(); again != nil {
+		if reopened, err := Open(again, t.spec); err == nil {
+			all = reopened
+		}
+	} else if t.records != nil {
+		all.records = &records{table: all, waiting: t.records.opening, ended: true}
 	}
-	return parseHeading(t.header[t.columns[col].at]).name
+	for at := t.columns[col].at; all.nextRow(); {
+		if cells := all.rows.cells; at < len(cells) && !isComment(cells[0]) && !all.inSummary(cells) && !visit(cells[at]) {
+			return
+		}
+	}
 }
 
-// MaxRows is an upper bound on the rows left.
-func (t *Table) MaxRows() int {
-	return min(strings.Count(t.rows.rest, "\n"), len(t.rows.rest)/6) + 1 + len(t.rows.records)
-}
+// Title is the file's name, with that of its sheet.
+func (t *Table) Title() string { return t.name }
+
+// Above returns the lines above the header.
+func (t *Table) Above() []string { return t.titles }
 
 // Line is where the current row starts.
 func (t *Table) Line() int { return t.rows.line }
 
+func (t *Table) nextRow() bool {
+	if t.records != nil {
+		return t.records.next()
+	}
+	return t.rows.next()
+}
+
 // Next moves to the next row of data.
 func (t *Table) Next() bool {
-	for len(t.faults) < maxFaults && t.rows.next() {
+	for t.stopped == nil && t.nextRow() {
+		if t.gaveUp = len(t.faults) >= MaxFaults; t.gaveUp {
+			break
+		}
 		switch cells := t.rows.cells; {
 		case t.rows.err != nil:
 			t.Fault(-1, t.rows.err)
 		case t.skips(cells):
+			if t.skipped++; t.skipped > maxSkipped {
+				t.Stop(errSkipped)
+			}
 		case len(cells) != len(t.header) && !t.fits(cells):
 			t.Fault(-1, fmt.Errorf("the row has %d cells: want %d; quote a value that holds the separator", len(cells), len(t.header)))
 		default:
@@ -127,6 +173,9 @@ func (t *Table) Next() bool {
 	}
 	return false
 }
+
+// Stop ends reading at the current row, for a fault of the whole table.
+func (t *Table) Stop(err error) { t.stopped = t.errorf("%w", err) }
 
 // fits allows a row to leave out cells, or to add empty ones, where a separator marks each.
 func (t *Table) fits(cells []string) bool {
@@ -143,20 +192,32 @@ func (t *Table) skips(cells []string) bool {
 		return true
 	case isComment(first):
 		return len(cells) == 1 || t.isRemark(first)
-	case first == t.header[0] && !t.plain && slices.Equal(cells, t.header):
+	case !t.plain && first == t.header[0] && slices.Equal(cells, t.header),
+		t.rows.separator == ' ' && first == "Date" && slices.Equal(joinHeadings(cells), t.header):
 		t.Note("a repeated header was skipped")
 		return true
-	case len(first) >= len("sum") && len(first) <= len("grand total:") && isTotal(first):
-		if t.spec.IsName != nil && t.spec.IsName(first) || t.spec.IsData(cells) {
+	case t.inSummary(cells):
+		return true
+	case isTotal(cells[slices.IndexFunc(cells, func(cell string) bool { return cell != "" })]):
+		if t.spec.IsName != nil && slices.ContainsFunc(cells, func(cell string) bool { return isTotal(cell) && t.spec.IsName(cell) }) || t.spec.IsData(cells) {
 			return false
 		}
-		t.Note("a row of totals was skipped")
+		t.Note(Totals)
 		return true
 	}
 	return false
 }
 
+// Totals is the note for a row of totals.
+const Totals = "a row of totals was skipped"
+
+// IsTotal reports whether a cell labels a row of totals, alone or after a name.
+func IsTotal(cell string) bool { return isTotal(cell[strings.LastIndexByte(cell, ' ')+1:]) }
+
 func isTotal(cell string) bool {
+	if len(cell) < len("sum") || len(cell) > len("grand total:") {
+		return false
+	}
 	if c := cell[0] | 0x20; c != 't' && c != 's' && c != 'g' {
 		return false
 	}
@@ -208,16 +269,24 @@ func (t *Table) errorf(format string, args ...any) error {
 }
 
 // Fault records what is wrong with a cell of the current row, or with the row if col is negative.
-func (t *Table) Fault(col int, err error) {
-	switch {
-	case col < 0:
-		err = t.errorf("%w", err)
-	case t.Cell(col) == "":
-		err = t.errorf("%s is empty: %w", t.spec.Columns[col].Names[0], err)
-	default:
-		err = t.errorf("%s %q: %w", t.spec.Columns[col].Names[0], input.Clip(t.Cell(col)), err)
+func (t *Table) Fault(col int, err error) { t.faults = append(t.faults, t.At(col, err)) }
+
+// Faults records faults that have their place already.
+func (t *Table) Faults(errs ...error) { t.faults = append(t.faults, errs...) }
+
+// At adds to an error the place and value of a cell of the current row, or the row's place if col is negative.
+func (t *Table) At(col int, err error) error {
+	if col < 0 {
+		return t.errorf("%w", err)
 	}
-	t.faults = append(t.faults, err)
+	name, under := t.spec.Columns[col].Names[0], ""
+	if heading := t.Heading(col).Text; heading != "" && !strings.EqualFold(heading, name) {
+		under = " in column " + quoted([]string{heading}, 1)
+	}
+	if t.Cell(col) == "" {
+		return t.errorf("%s%s is empty: %w", name, under, err)
+	}
+	return t.errorf("%s %q%s: %w", name, input.Clip(t.Cell(col)), under, err)
 }
 
 // Note records something that the user should know about the current row, and those like it.
@@ -233,7 +302,11 @@ func (t *Table) Note(text string) {
 
 // Finish returns the notes, or the faults, one to a line.
 func (t *Table) Finish() (notes []string, err error) {
-	if len(t.faults) >= maxFaults {
+	if t.stopped != nil {
+		t.faults = append(t.faults, t.stopped)
+	} else if t.rows.failed != nil {
+		t.faults = append(t.faults, fmt.Errorf("%s: %w", t.name, t.rows.failed))
+	} else if t.gaveUp {
 		t.faults = append(t.faults, t.errorf("too many faults; the rest was not read"))
 	}
 	if len(t.faults) > 0 {

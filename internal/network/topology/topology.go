@@ -4,6 +4,7 @@ package topology
 import (
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"unicode"
@@ -11,19 +12,25 @@ import (
 
 	"github.com/mppfd/mppfd/internal/input"
 	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/input/table"
+	"github.com/mppfd/mppfd/internal/input/workbook"
 )
 
 const (
 	maxCost = 1<<24 - 1
 	maxName = 190
+	// These are more than a configuration can hold.
+	maxMap   = 64 << 20
+	maxLinks = 1_000_000
 )
 
 // Map is a backbone.
 type Map struct {
 	Routers []string
 	Links   []Link
-	// Notes say what had to be assumed.
-	Notes []string
+	// Reading says in one line how a table was read, and Notes what had to be assumed.
+	Reading string
+	Notes   []string
 }
 
 // Link joins two routers, given by index. While a map is read, a zero stands for what it does not say.
@@ -36,22 +43,18 @@ type Link struct {
 	oneWay bool
 }
 
-// Parse reads GraphML, a REPETITA map or a table of links, told apart by content. Links of
-// unknown speed get the given capacity. The name is for messages.
-func Parse(name string, data []byte, capacity int64) (*Map, error) {
-	content, err := input.Decode(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	var m *Map
-	switch start := strings.TrimSpace(content); {
-	case strings.HasPrefix(start, "<"):
-		m, err = parseGraphML(name, content)
-	case strings.HasPrefix(start, "NODES "):
-		m, err = parseRepetita(name, content)
-	default:
-		m, err = parseLinks(name, data)
-	}
+// Options say how a map is read.
+type Options struct {
+	// Capacity is that of links whose speed is not given.
+	Capacity int64
+	Columns  LinkColumns
+	Sheet    string
+}
+
+// Read reads GraphML, a REPETITA map or a table of links, told apart by content.
+func Read(file *input.File, opts Options) (*Map, error) {
+	name := file.Name
+	m, err := parse(file, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -62,10 +65,34 @@ func Parse(name string, data []byte, capacity int64) (*Map, error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	m.pairDirections()
-	m.fillIn(capacity)
+	m.fillIn(opts.Capacity)
 	m.noteIslands()
 	m.noteLookalikes()
 	return m, nil
+}
+
+func parse(file *input.File, opts Options) (*Map, error) {
+	if workbook.Detect(file) {
+		return parseLinks(table.Open(file, linksSpec(opts)))
+	}
+	text, err := file.Text()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file.Name, err)
+	}
+	parseWhole := parseGraphML
+	switch start := strings.TrimSpace(text.Head); {
+	case strings.HasPrefix(start, "NODES "):
+		parseWhole = parseRepetita
+	case !strings.HasPrefix(start, "<"):
+		return parseLinks(table.OpenText(file, text, linksSpec(opts)))
+	}
+	var content strings.Builder
+	if n, err := io.Copy(&content, io.LimitReader(text, maxMap+1)); err != nil {
+		return nil, fmt.Errorf("%s: %w", file.Name, err)
+	} else if n > maxMap {
+		return nil, fmt.Errorf("%s: the map is too large: want at most %d MiB, uncompressed", file.Name, maxMap>>20)
+	}
+	return parseWhole(file.Name, content.String())
 }
 
 func (m *Map) notef(format string, args ...any) {

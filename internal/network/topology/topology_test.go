@@ -14,6 +14,14 @@ import (
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
 
+func parseMap(name string, data []byte, capacity int64) (*Map, error) {
+	file, err := input.FromBytes(name, data)
+	if err != nil {
+		return nil, err
+	}
+	return Read(file, Options{Capacity: capacity})
+}
+
 // load returns the configuration that a draft writes.
 func load(dir string, d Draft) (*config.Config, error) {
 	d.ASN, d.EdgeCapacity = 64500, 1e10
@@ -42,7 +50,7 @@ func TestRealMapsLoad(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		m, err := Parse(name, data, 1e10)
+		m, err := parseMap(name, data, 1e10)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -76,10 +84,18 @@ func smallMaps() map[string]string {
 		<graph edgedefault="directed"><node id="1"><data key="l">x</data></node><node id="2"><data key="l">x</data></node>`
 	return map[string]string{
 		"From;To;Metric;Speed (Gbit/s)\nams;fra;10;2,5\nFRA;ams;20;10\nams;fra;;\nams;ams;1;1": "[ams fra] 0-1:20:2500000000 0-1:20:99000",
-		"ams,fra,10,100G":                   "[ams fra] 0-1:10:100000000000",
-		"a,b,cost,capacity\nams,fra,10,100": "m:2: capacity \"100\": is too slow",
-		"a,b,cost\nams,fra,0":               "want a cost from 1",
-		"a,b,cost\n":                        "no routers",
+		"ams,fra,10,100G":                                                                      "[ams fra] 0-1:10:100000000000",
+		"a,b,cost,capacity\nams,fra,10,100":                                                    "m:2: capacity \"100\": is too slow",
+		"a,b,cost\nams,fra,0":                                                                  "want a cost from 1",
+		"a,b,cost,speed\nams,fra,50,400000":                                                    `in column "speed": is too slow`,
+		"a,b,speed,unit\nams,fra,400000,Mbps":                                                  "[ams fra] 0-1:1:400000000000",
+		"a,b,cost,metric,capacity\nams,fra,900,50,2x100G":                                      "[ams fra] 0-1:50:200000000000",
+		"a,b,Cost (EUR/month),Traffic (Gbps)\nams,fra,900,3":                                   "[ams fra] 0-1:1:99000",
+		"a,b,TE metric,IGP metric,speed,capacity\nams,fra,7,50,100GE,40G":                      "[ams fra] 0-1:50:40000000000",
+		"a,b,ospf_cost,isis_metric\nams,fra,1,2":                                               `each of "ospf_cost", "isis_metric" could be the cost`,
+		"a,b,cost,weight\nams,fra,1,2":                                                         `each of "cost", "weight" could be the cost`,
+		"a,b,speed,bandwidth\nams,fra,100G,10G":                                                `each of "speed", "bandwidth" could be the capacity`,
+		"a,b,cost\n":                                                                           "no routers",
 		"NODES 2\nh\nx 0 0\ny 0 0\nEDGES 2\nh\nl 0 1 5 100 1\n":                                "cut off",
 		"NODES 1\nh\nx 0 0\nEDGES 1\nh\nl 0 1 5 100 1\n":                                       "m:6:",
 		graph + `<edge source="1" target="2"/><edge source="2" target="1"/></graph></graphml>`: "[x x-2] 0-1:7:99000",
@@ -90,7 +106,7 @@ func smallMaps() map[string]string {
 
 func TestSmallMaps(t *testing.T) {
 	for content, want := range smallMaps() {
-		m, err := Parse("m", []byte(content), 99000)
+		m, err := parseMap("m", []byte(content), 99000)
 		if err != nil {
 			if !strings.Contains(err.Error(), want) {
 				t.Errorf("%q: got %v, want %s", content, err, want)
@@ -108,9 +124,18 @@ func TestSmallMaps(t *testing.T) {
 }
 
 func TestLookalikeNamesAreNoted(t *testing.T) {
-	m, err := Parse("m", []byte("a,b\nams,fra\nams.,fra\n"), 99000)
+	m, err := parseMap("m", []byte("a,b\nams,fra\nams.,fra\n"), 99000)
 	if err != nil || !strings.Contains(fmt.Sprint(m.Notes), `"ams" and "ams." were taken as two routers`) {
 		t.Errorf("got %+v, %v", m, err)
+	}
+}
+
+func TestDoubtfulColumnsAreNoted(t *testing.T) {
+	m, err := parseMap("m", []byte("a,b,cost,metric,bandwidth,members\nams,fra,900,5,10000000,4\n"), 99000)
+	for _, want := range []string{`"cost" is not used`, `"members" is not used`, `in the heading "bandwidth"`} {
+		if err != nil || !strings.Contains(fmt.Sprint(m.Notes), want) {
+			t.Errorf("got %+v, %v; want %s", m, err, want)
+		}
 	}
 }
 
@@ -140,7 +165,7 @@ func FuzzWhatImportsLoads(f *testing.F) {
 	}
 	dir := f.TempDir()
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if m, err := Parse("m", data, 1e9); err == nil {
+		if m, err := parseMap("m", data, 1e9); err == nil {
 			if _, err := load(dir, Draft{Map: *m}); err != nil {
 				t.Fatal(err)
 			}

@@ -18,17 +18,18 @@ import (
 type Files struct {
 	Table *rib.Table
 	Flows []traffic.Flow
-	// Notes say what the readers assumed or skipped.
-	Notes []string
+	// Readings say in one line how each file was read, and Notes what the readers assumed or skipped.
+	Readings, Notes []string
 }
 
 // ReadFiles reads whichever of the two files are configured, and reports the faults of both.
 func ReadFiles(cfg *config.Config, options routefile.Options) (*Files, error) {
 	files := &Files{Table: new(rib.Table)}
 	var routes errgroup.Group
+	var summary routefile.Summary
 	if cfg.Routes.File != "" {
 		routes.Go(func() (err error) {
-			files.Notes, err = routefile.Read(string(cfg.Routes.File), cfg, files.Table, options)
+			summary, err = routefile.Read(string(cfg.Routes.File), cfg, files.Table, options)
 			return err
 		})
 	}
@@ -41,7 +42,8 @@ func ReadFiles(cfg *config.Config, options routefile.Options) (*Files, error) {
 	}
 	files.Flows = estimates.Flows
 	files.Flows = append(files.Flows, traffic.Configured(cfg)...)
-	files.Notes = slices.Concat(cfg.Notes(), files.Notes, estimates.Notes)
+	files.Notes = slices.Concat(cfg.Notes(), summary.Notes, estimates.Notes)
+	files.Readings = slices.DeleteFunc([]string{summary.Reading, estimates.Reading}, func(s string) bool { return s == "" })
 	return files, nil
 }
 

@@ -159,7 +159,7 @@ func (s *Selector) candidate(prefix netip.Prefix, route rib.Route, attrs *rib.At
 	if held {
 		c.NextHop = place.Session.Address
 	}
-	if held || route.Source.Kind == rib.FromList || route.Source.NoLocalPref {
+	if held || route.Source.Kind == rib.FromList && !route.Source.HasLocalPref || route.Source.NoLocalPref {
 		c.localPref = s.cfg.BGP.RolePref.Of(place.Role)
 	}
 	if held && attrs.Flags&rib.GracefulShutdown != 0 {

@@ -30,6 +30,8 @@ type Source struct {
 	BestOnly4, BestOnly6 bool
 	// NoLocalPref marks a feed that leaves LOCAL_PREF out, so that the neighbor's role must stand in.
 	NoLocalPref bool
+	// HasLocalPref marks a list that gives LOCAL_PREF. In any other the role stands in.
+	HasLocalPref bool
 
 	// Malformed counts the UPDATEs whose routes could not be read.
 	Malformed atomic.Uint64

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/input"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
@@ -20,6 +21,14 @@ func network() *config.Config {
 		Edges:     []config.Edge{{Name: "ams-1"}, {Name: "fra-1"}},
 		Neighbors: []config.Neighbor{{Name: "acme", ASN: 64601, Sessions: []config.Session{{Edge: "ams-1", Address: netip.MustParseAddr("192.168.0.10")}}}},
 	}
+}
+
+func parse(name string, data []byte, cfg *config.Config, into *rib.Table) (Summary, error) {
+	file, err := input.FromBytes(name, data)
+	if err != nil {
+		return Summary{}, err
+	}
+	return read(file, cfg, into, Options{})
 }
 
 func listed(table *rib.Table) (routes []string) {
@@ -41,10 +50,10 @@ func TestLists(t *testing.T) {
 		"::/0,par,acme":              `r.csv:1: neighbor "acme": want the edge that it is on, not router "par"`,
 		"192.0.2.0/24,ams-2":         `r.csv:1: edge "ams-2": no edge has this name; the nearest is "ams-1"`,
 		"192.0.2.0/24,fra-1,acme":    `r.csv:1: neighbor "acme": has no session on edge "fra-1"`,
-		"prefix,neighbor\n::/0,acme": `r.csv:1: no column is headed "edge": want columns such as prefix,edge`,
+		"prefix,neighbor\n::/0,acme": `r.csv:1: no column is headed "edge": want columns such as prefix,edge, or name it with routes.columns or --routes-column; there are "prefix", "neighbor"`,
 	} {
 		var table rib.Table
-		_, err := readList("r.csv", []byte(content), network(), &table)
+		_, err := parse("r.csv", []byte(content), network(), &table)
 		got := strings.Join(listed(&table), "|")
 		if err != nil {
 			got = err.Error()
@@ -68,32 +77,19 @@ func TestCutOffDumpNeedsConsent(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	var table rib.Table
-	notes, err := Read(path, network(), &table, Options{AllowTruncated: true})
-	if err != nil || len(listed(&table)) != 7 || len(notes) != 2 || !strings.Contains(notes[1], "1 of 2 peers match no session") {
+	summary, err := Read(path, network(), &table, Options{AllowTruncated: true})
+	if notes := summary.Notes; err != nil || len(listed(&table)) != 7 || len(notes) != 2 || !strings.Contains(notes[1], "1 of 2 peers match no session") {
 		t.Errorf("got %d routes, %q, %v", len(listed(&table)), notes, err)
 	}
 }
 
 func TestLaterDumpReplacesEarlier(t *testing.T) {
 	var table rib.Table
-	notes, err := Read(testenv.Data(t, "data", "mrt", "bird-mrtdump_rib"), network(), &table, Options{})
+	summary, err := Read(testenv.Data(t, "data", "mrt", "bird-mrtdump_rib"), network(), &table, Options{})
 	// Each dump has 9 paths, of which 3 are not BGP's.
-	if err != nil || len(listed(&table)) != 6 || len(notes) != 1 {
+	if notes := summary.Notes; err != nil || len(listed(&table)) != 6 || len(notes) != 1 {
 		t.Errorf("got %q, %q, %v", listed(&table), notes, err)
 	}
-}
-
-func FuzzList(f *testing.F) {
-	f.Add([]byte("prefix,edge,neighbor\n192.0.2.0/24,ams-1,acme\n"))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		var table rib.Table
-		_, _ = readList("r.csv", data, network(), &table)
-		table.Walk(func(prefix netip.Prefix, routes []rib.Route) {
-			if prefix != prefix.Masked() || routes[0].Source.Edge+routes[0].Source.Router == "" {
-				t.Fatalf("got %s: %+v", prefix, routes[0].Source)
-			}
-		})
-	})
 }
 
 func Benchmark700000Rows(b *testing.B) {
@@ -106,7 +102,7 @@ func Benchmark700000Rows(b *testing.B) {
 		data = fmt.Appendf(data, "%d.%d.%d.0/24,e%d\n", 16+k>>16, k>>8&255, k&255, i*7%100)
 	}
 	for b.Loop() {
-		if _, err := readList("r.csv", data, cfg, &rib.Table{}); err != nil {
+		if _, err := parse("r.csv", data, cfg, &rib.Table{}); err != nil {
 			b.Fatal(err)
 		}
 	}

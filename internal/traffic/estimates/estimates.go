@@ -46,6 +46,8 @@ type content struct {
 	written time.Time
 	// endsLine is set if the file's last line has its line end.
 	endsLine bool
+	// packed marks a workbook or a compressed file, whose own checks show a cut.
+	packed bool
 }
 
 // New returns a file that has not been read. It calls replan for each new content that it takes.
@@ -149,10 +151,10 @@ func (t *File) read(cfg *config.Config) (_ content, err error) {
 	if after, _ := os.Stat(path); err != nil || !sameFile(after, t.seen) {
 		return content{}, errors.Join(fmt.Errorf("%s changed while it was read: write a new file and rename it into place", path), err)
 	}
-	for _, note := range file.Notes {
+	for _, note := range append([]string{file.Reading}, file.Notes...) {
 		t.log.WithField("note", note).Info("read the traffic file")
 	}
-	return content{cfg.Traffic.File, file.Flows, t.seen.ModTime(), endsLine}, nil
+	return content{cfg.Traffic.File, file.Flows, t.seen.ModTime(), endsLine && !file.Packed, file.Packed}, nil
 }
 
 func endsLine(path string, size int64) (bool, error) {
@@ -177,7 +179,7 @@ func (t *File) vet(next content, asked bool) error {
 	case len(next.flows) == 0:
 		return fmt.Errorf("%s is suddenly empty; it had %d flows", next.path, len(good.flows))
 	case next.path != good.path:
-	case good.endsLine && !next.endsLine:
+	case good.endsLine && !next.endsLine && !next.packed:
 		return fmt.Errorf("%s looks half-written: want a line end after its last line, as before", next.path)
 	case len(good.flows) >= shrinkFloor && len(next.flows) <= len(good.flows)/2:
 		if asked && sameFile(t.doubted, t.seen) {

@@ -1,0 +1,201 @@
+// Package workbook turns the sheets of an .xlsx workbook into text, which is then read as any table is.
+package workbook
+
+import (
+	"archive/zip"
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"path"
+	"strings"
+
+	"github.com/xuri/excelize/v2"
+
+	"github.com/mppfd/mppfd/internal/input"
+)
+
+// The library holds a workbook in memory, and takes tens of bytes for each byte of its styles and strings.
+const (
+	// MaxSize bounds a workbook, both as it is saved and unpacked.
+	MaxSize    = 128 << 20
+	maxStrings = 32 << 20
+	maxPart    = 8 << 20
+	maxParts   = 10_000
+	// maxText bounds all sheets together, as text. One long string may stand in every cell.
+	maxText = 2 * MaxSize
+)
+
+var (
+	errNoWorkbook = errors.New("this zip archive is no .xlsx workbook: want one, or text that is plain or compressed by gzip or bzip2")
+	errTooLarge   = errors.New("the workbook is too large: save the sheet as CSV")
+)
+
+// Detect reports whether a file is a zip archive, as a workbook is.
+func Detect(f *input.File) bool {
+	head, _ := f.Peek(4)
+	return string(head) == "PK\x03\x04"
+}
+
+// Sheet is one sheet of a workbook.
+type Sheet struct {
+	Name   string
+	Hidden bool
+	// HiddenRows counts the rows of Text that a filter or the user has hidden.
+	HiddenRows int
+	// Text has a line for each row, with tabs between its cells.
+	Text []byte
+}
+
+// Read returns the sheets that hold cells.
+func Read(data []byte) (sheets []Sheet, err error) {
+	defer func() {
+		if cause := recover(); cause != nil { // the library trusts the indexes in a file
+			sheets, err = nil, fmt.Errorf("the workbook is damaged: %v", cause)
+		}
+	}()
+	if err := checkSizes(data); err != nil {
+		return nil, err
+	}
+	// Equal limits keep the library from writing temporary files.
+	file, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: MaxSize, UnzipXMLSizeLimit: MaxSize, RawCellValue: true})
+	if err != nil {
+		return nil, fmt.Errorf("the workbook is damaged: %w", err)
+	}
+	defer file.Close()
+	b := &book{File: file, formats: map[int]format{}, room: maxText}
+	if props, err := file.GetWorkbookProps(); err == nil && props.Date1904 != nil {
+		b.from1904 = *props.Date1904
+	}
+	return b.sheets()
+}
+
+func checkSizes(data []byte) error {
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	if err != nil {
+		return fmt.Errorf("the workbook is cut off or damaged: %w", err)
+	}
+	var total uint64
+	isWorkbook := false
+	for _, part := range archive.File {
+		name, limit := strings.ToLower(part.Name), uint64(maxPart)
+		switch {
+		case name == "xl/sharedstrings.xml":
+			limit = maxStrings
+		case strings.HasPrefix(name, "xl/worksheets/"), strings.HasPrefix(name, "xl/media/"), strings.HasPrefix(name, "xl/pivotcache/"):
+			limit = MaxSize
+		}
+		if part.UncompressedSize64 > limit {
+			return fmt.Errorf("%w; its part %q may have %d MiB, unpacked", errTooLarge, input.Clip(part.Name), limit>>20)
+		}
+		if total += part.UncompressedSize64; total > MaxSize || len(archive.File) > maxParts {
+			return fmt.Errorf("%w; it may have %d MiB, unpacked, in %d parts", errTooLarge, MaxSize>>20, maxParts)
+		}
+		isWorkbook = isWorkbook || name == "xl/workbook.xml"
+	}
+	if !isWorkbook {
+		return errNoWorkbook
+	}
+	return nil
+}
+
+type book struct {
+	*excelize.File
+	from1904 bool
+	formats  map[int]format
+	// room is how much more text the sheets may make.
+	room int
+}
+
+func (b *book) part(name string) []byte {
+	content, _ := b.Pkg.Load(name)
+	data, _ := content.([]byte)
+	return data
+}
+
+func (b *book) sheets() (sheets []Sheet, _ error) {
+	var links struct {
+		Relationship []struct {
+			ID     string `xml:"Id,attr"`
+			Target string `xml:",attr"`
+		}
+	}
+	if err := xml.Unmarshal(b.part("xl/_rels/workbook.xml.rels"), &links); err != nil {
+		return nil, fmt.Errorf("the workbook is damaged: %w", err)
+	}
+	parts, read := map[string]string{}, map[string]bool{}
+	for _, link := range links.Relationship {
+		if parts[link.ID] = path.Join("xl", link.Target); path.IsAbs(link.Target) {
+			parts[link.ID] = link.Target[1:]
+		}
+	}
+	for _, listed := range b.WorkBook.Sheets.Sheet {
+		part := parts[listed.ID]
+		if b.part(part) == nil || read[part] {
+			return nil, fmt.Errorf("the workbook is damaged: sheet %q is missing", input.Clip(listed.Name))
+		}
+		read[part] = true
+		sheet := Sheet{Name: listed.Name, Hidden: listed.State != "" && listed.State != "visible"}
+		if err := b.read(&sheet, b.part(part)); err != nil {
+			return nil, fmt.Errorf("sheet %q: %w", input.Clip(listed.Name), err)
+		}
+		if len(sheet.Text) > 0 {
+			sheets = append(sheets, sheet)
+		}
+	}
+	return sheets, nil
+}
+
+var oneLine = strings.NewReplacer("\t", " ", "\r", " ", "\n", " ")
+
+func (b *book) read(sheet *Sheet, source []byte) error {
+	l, err := readLayout(source)
+	if err != nil || l.width == 0 {
+		return err
+	}
+	rows, err := b.Rows(sheet.Name)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	cells := make([]string, l.width)
+	for row := 1; row <= l.height && rows.Next(); row++ {
+		values, err := rows.Columns()
+		if err != nil {
+			return fmt.Errorf("row %d: %w", row, err)
+		}
+		if len(values) > 0 {
+			clear(cells)
+			copy(cells, values)
+			for n := range l.numbersIn(row) {
+				cells[n.column-1] = b.format(int(n.style)).show(cells[n.column-1], b.from1904)
+			}
+			l.fillMerged(row, cells)
+			if sheet.Text = appendRow(sheet.Text, cells, b.room); len(sheet.Text) > b.room {
+				return errTooLarge
+			}
+			if l.hidden[row] {
+				sheet.HiddenRows++
+			}
+		}
+		sheet.Text = append(sheet.Text, '\n')
+	}
+	b.room -= len(sheet.Text)
+	return rows.Error()
+}
+
+// appendRow stops once the text is longer than room.
+func appendRow(text []byte, cells []string, room int) []byte {
+	for i, cell := range cells {
+		if i > 0 {
+			text = append(text, '\t')
+		}
+		if cell = oneLine.Replace(cell); strings.Contains(cell, `"`) {
+			cell = `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
+		}
+		if text = append(text, cell...); len(text) > room {
+			break
+		}
+	}
+	return text
+}
