@@ -126,6 +126,14 @@ func TestReplacedTrafficFileIsNoticed(t *testing.T) {
 	awaitExit(t, b, far, "fra")
 }
 
+func TestTrafficFileMayBeASeries(t *testing.T) {
+	b := network(t, testbed.Beside)
+	b.Write("traffic.csv", "time,neighbor,prefix,GB\n10:00,acme,"+far+",75\n10:05,acme,"+far+",225\n10:10,acme,"+far+",150\n")
+	awaitExit(t, b.Start(), far, "par") // the mean is 4G
+	reload(t, b, "{file: traffic.csv}", "{file: traffic.csv, statistic: peak}")
+	awaitExit(t, b, far, "fra")
+}
+
 func TestDrainPinAndLeaveAlone(t *testing.T) {
 	b := network(t, testbed.Beside).Start()
 	for _, step := range []struct{ old, changed, exit string }{

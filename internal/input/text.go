@@ -86,11 +86,15 @@ func (t *Text) Lines(visit func(number int, line string) error) (number int, err
 	for number = 1; ; number++ {
 		line, err := lines.ReadSlice('\n')
 		switch {
+		case len(line) == 1 && line[0] == '\n':
+			ahead, _ := lines.Peek(lines.Buffered())
+			empty, _ := lines.Discard(len(ahead) - len(bytes.TrimLeft(ahead, "\n")))
+			number += empty
 		case errors.Is(err, bufio.ErrBufferFull):
 			return number, ErrLongLine
 		case err != nil && !errors.Is(err, io.EOF):
 			return number, err
-		case len(line) > 0 && line[0] != '\n':
+		case len(line) > 0:
 			if err := visit(number, strings.TrimRight(string(line), " \t\n\x1a")); err != nil {
 				return number, err
 			}

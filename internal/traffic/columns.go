@@ -315,6 +315,9 @@ func settleTimes(t *table.Table) {
 	if t.Heading(colTime).Name == "stampinserted" { // pmacct has put the bytes into intervals already
 		t.Drop(colEnd, colDuration)
 	}
+	if end := t.First(colEnd); (end == "" || isUnset(end)) && t.First(colDuration) != "" {
+		t.Drop(colEnd)
+	}
 	if t.Has(colEnd) && t.Has(colTime) && t.Chosen(colDuration) == "" {
 		t.Drop(colDuration, colPeriod)
 	} else if t.Has(colEnd) && t.Has(colTime) {

@@ -127,6 +127,9 @@ var columnCases = []fileCase{
 	{name: "ingress of bytes", file: with("ingress,bytes", "ix,150000000000"), want: fourG + " ix"},
 
 	{name: "AS with a name", file: head + "64601: Acme Ltd,192.0.2.0/24,1G\nAcme Ltd (64601),192.0.2.0/24,1G\nAS64601 ACME,192.0.2.0/24,1G\nACME [AS64601],192.0.2.0/24,1G", want: fourG},
+	{name: "AS as a spreadsheet's number", file: head + "64601.0,192.0.2.0/24,1G\n\"64,601\",192.0.2.0/24,1G\n6.4601E+04,192.0.2.0/24,2G", want: fourG},
+	{name: "AS that lost a digit", file: head + "6.460E+04,192.0.2.0/24,1G", want: "!no neighbor has this name"},
+	{name: "slip in typing, of bytes", file: with("bytes", "9\nacme.,::/1,1"), want: `!the nearest is "acme"`},
 	{name: "strays", file: head + "0,::/1,20k\nacme,192.0.2.0/24,4G\n64999,::/1,10k\nHooli,::/1,5k\nOther,Other,5k", want: fourG, says: "0.001% of the bits have no configured neighbor"},
 	{name: "too many strays", file: head + "acme,192.0.2.0/24,4G\n64999,::/1,1G", want: "!such rows hold 20% of the traffic"},
 	{name: "small slip in typing", file: head + "acme,192.0.2.0/24,4G\nacmee,::/1,1", want: `!the nearest is "acme"`},

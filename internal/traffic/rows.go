@@ -238,7 +238,7 @@ func (r *reader) readSampling() (float64, bool) {
 		n = 1 / n
 	}
 	if n = cmp.Or(n, 1); err != nil || n < 1 || n > most {
-		r.Fault(colSampling, errors.New("want a sampling rate such as 1000 or 1:1000"))
+		r.Fault(colSampling, errors.New("want a sampling rate such as 1000 or 1:1000, without a thousands separator"))
 		return 1, false
 	}
 	r.samplingCell, r.sampling = strings.Clone(cell), n
@@ -250,7 +250,7 @@ func counts(col int, cell string) (enters, known bool) {
 	if col == colBoundary {
 		return !strings.EqualFold(cell, "internal"), true
 	}
-	switch strings.ToLower(cell) {
+	switch strings.ToLower(table.Whole(cell)) {
 	case "", "-", "0", "i", "in", "ingress", "inbound", "incoming", "input", "rx", "undefined", "unknown", "both":
 		return true, true
 	case "1", "e", "o", "out", "egress", "outbound", "outgoing", "output", "tx":

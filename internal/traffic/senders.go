@@ -141,7 +141,7 @@ var errBackbone = errors.New("is not among traffic.collector.exporters, so its t
 func (s *senders) resolve() (source, sender) {
 	exporter, _ := netip.ParseAddr(s.Cell(colExporter))
 	exporter = exporter.Unmap()
-	index, _ := strconv.ParseUint(s.Cell(colInterface), 10, 32)
+	index, _ := strconv.ParseUint(table.Whole(s.Cell(colInterface)), 10, 32)
 	at, known := s.ports[port{exporter, uint32(index)}]
 	cell := s.Cell(colNeighbor)
 	switch known = known && s.Has(colInterface); {
@@ -170,7 +170,8 @@ func (s *senders) resolve() (source, sender) {
 			return s.fromRouter(router)
 		}
 	}
-	return source{}, sender{col: colNeighbor, err: err, stray: s.Has(colVolume) || errors.Is(err, table.ErrUnknown) && s.isStranger(cell)}
+	isStray := s.isStranger(cell) && errors.Is(err, table.ErrUnknown) || s.Has(colVolume) && (cell == "" || names.AS(cell) != "")
+	return source{}, sender{col: colNeighbor, err: err, stray: isStray}
 }
 
 // seenAt returns the router that counted the row, or "".

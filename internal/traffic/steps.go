@@ -102,6 +102,15 @@ func spacing(starts []float64) (step float64, regular bool) {
 	return step, !slices.ContainsFunc(gaps, func(gap float64) bool { return math.Abs(gap-step*math.Round(gap/step)) > jitter*step })
 }
 
+// usualStep rounds a step to one that people poll or count by. The times of flow records seldom fit one.
+func usualStep(step float64) (float64, bool) {
+	usual := 60 * math.Round(step/60)
+	if step < 45 {
+		usual = 5 * math.Round(step/5)
+	}
+	return usual, math.Abs(step-usual) <= usual/30
+}
+
 func near(a, b float64) bool { return math.Abs(a-b) <= jitter*b }
 
 // divideTimes divides rows that have a time and no length: samples of rates, counts of intervals, or flow records.
@@ -116,6 +125,10 @@ func (r *reader) divideTimes(s *Series, gap float64) error {
 	step, regular := spacing(s.starts)
 	if near(step, interval) {
 		step = interval
+	} else if usual, ok := usualStep(step); ok {
+		step = usual
+	} else {
+		regular = false
 	}
 	isPmacct := r.Heading(colTime).Name == "stampinserted"
 	switch span := s.samples[len(s.samples)-1].start - s.starts[0]; {
@@ -128,12 +141,12 @@ func (r *reader) divideTimes(s *Series, gap float64) error {
 		step = interval
 	case isPmacct && interval > 0 && (len(s.starts) == 2 && step > interval || !regular):
 		step = interval
-	case !isPmacct && (step < leastStep || r.byAddress && step != interval && strings.Contains(r.Heading(colTime).Name, "received")):
+	case !isPmacct && (step < leastStep || r.byAddress && step != interval && (len(s.starts) == 2 || strings.Contains(r.Heading(colTime).Name, "received"))):
 		return r.divideRecords(s)
-	case !regular && (span <= 1.5*interval || r.byAddress):
+	case !regular && !isPmacct && (span <= 1.5*interval || r.byAddress):
 		return r.divideRecords(s)
-	case !regular:
-		return fmt.Errorf("the times in column %q are unevenly spaced, so the time that a row's volume covers is in doubt: want a column of the end or the period", r.Heading(colTime).Text)
+	case !regular && !isPmacct:
+		return fmt.Errorf("the times in column %q are unevenly or oddly spaced, so the time that a row's volume covers is in doubt: want a column of the end or the period", r.Heading(colTime).Text)
 	case len(s.starts) == 2 && step > interval && interval > 0:
 		return fmt.Errorf("the two times in column %q are %s apart, and traffic.interval is %s, so the time that a row's volume covers is in doubt: want them to agree, or a column of the period",
 			r.Heading(colTime).Text, brief(step), brief(interval))

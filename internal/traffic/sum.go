@@ -4,6 +4,7 @@ import (
 	"errors"
 	"hash/maphash"
 	"net/netip"
+	"slices"
 
 	"github.com/mppfd/mppfd/internal/input/rate"
 )
@@ -80,6 +81,7 @@ func (s *sum) add(source int32, prefix netip.Prefix, amount float64) (flow int32
 func (s *sum) grow() {
 	old := s.slots
 	s.slots = make([]slot, 2*len(old))
+	s.keys, s.amounts = slices.Grow(s.keys, s.len()), slices.Grow(s.amounts, s.len()) // append would take many small steps
 	mask := uint32(len(s.slots) - 1)
 	for _, moved := range old {
 		if moved.flow != 0 {

@@ -50,7 +50,7 @@ var withAS = regexp.MustCompile(`(?i)^(?:ASN? ?)?(\d+)(?:$|: | - | [(])|^ASN?(\d
 
 // AS returns the AS number that a cell gives, or "".
 func AS(cell string) string {
-	if m := withAS.FindStringSubmatch(cell); m != nil {
+	if m := withAS.FindStringSubmatch(table.Whole(cell)); m != nil {
 		return cmp.Or(m[1:]...)
 	}
 	return ""

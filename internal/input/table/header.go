@@ -13,6 +13,8 @@ const (
 	separators = ",;\t| "
 	// maxTitleLines is how many lines other than comments may stand above the header.
 	maxTitleLines = 100
+	// maxLinesAbove counts comments too.
+	maxLinesAbove = 1_000_000
 )
 
 // search is what has been seen above the table.
@@ -35,8 +37,8 @@ func (t *Table) openText(text *input.Text) error {
 		if t.rows.line = at.done + 1; len(line) > input.MaxLine {
 			return t.errorf("%w", input.ErrLongLine)
 		}
-		if t.skipped++; t.skipped > maxSkipped {
-			return t.errorf("%w", errSkipped)
+		if t.skipped++; t.skipped > maxLinesAbove {
+			return t.errorf("no header is within the first million lines: want columns such as %s", t.spec.Example)
 		}
 		if line = trim(line); strings.Trim(line, separators+`"-=+`) == "" ||
 			len(s.titles) > maxTitleLines && t.isRemark(line[:strings.IndexAny(line+",", ",;\t")]) {

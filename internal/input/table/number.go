@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -117,6 +118,28 @@ func (t *Table) Number(col int) (n int64, ok bool) {
 		t.Fault(col, err)
 	}
 	return n, err == nil
+}
+
+var (
+	groupedWhole  = regexp.MustCompile(`^(\d+)(?:[.,]0{1,2})?(?:e0)?$|^([1-9]\d{0,2}(?:[,.' ]\d{3})+)$`)
+	exponentWhole = regexp.MustCompile(`^([1-9])[.,](\d+)[eE]\+?(\d+)$`)
+)
+
+// Whole returns the digits of a number that names something, such as an AS, once a spreadsheet has
+// made it 64,501 or 64501.0. It returns any other cell as it is, and one that has lost digits.
+func Whole(cell string) string {
+	if allDigits(cell) {
+		return cell
+	}
+	plain := plainCell(cell)
+	if m := groupedWhole.FindStringSubmatch(plain); m != nil {
+		joined, _ := ungroup(m[2])
+		return cmp.Or(m[1], joined, cell)
+	}
+	if m := exponentWhole.FindStringSubmatch(plain); m != nil && whole(m[3]) == len(m[2]) {
+		return m[1] + m[2]
+	}
+	return cell
 }
 
 func digits(s string) (n int64, ok bool) {

@@ -79,7 +79,7 @@ func loosePrefix(cell, length string) (prefix netip.Prefix, bare bool) {
 
 // prefixLength reads a length or an IPv4 netmask, or returns -1.
 func prefixLength(s string, is4 bool) int {
-	if n, err := strconv.ParseUint(s, 10, 8); err == nil {
+	if n, err := strconv.ParseUint(Whole(s), 10, 8); err == nil {
 		return int(n)
 	}
 	if mask, err := netip.ParseAddr(s); err == nil && is4 && mask.Is4() {
