@@ -184,8 +184,8 @@ func statisticOf(h table.Heading) Statistic {
 const (
 	rankAskedFor = iota
 	rankRateItself
-	rankMean
 	rankNamed
+	rankMean
 	rankUnitOnly
 	rankOtherStatistic
 	rankPort
@@ -344,7 +344,7 @@ func settleAmount(t *table.Table, cfg *config.Config) error {
 		t.Drop(colVolume)
 	case chosen(colVolume), rank >= rankPort, lasts && rank != rankAskedFor: // a burst's rate says nothing of the interval
 		t.Drop(colRate)
-	case rank <= rankNamed, cfg.Traffic.Interval == 0 && !t.Has(colPeriod):
+	case rank <= rankMean, cfg.Traffic.Interval == 0 && !t.Has(colPeriod):
 		t.Drop(colVolume)
 	default:
 		t.Drop(colRate)

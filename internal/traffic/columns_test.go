@@ -109,6 +109,8 @@ var columnCases = []fileCase{
 	{name: "port and unknown rate", file: with("bandwidth,Verkehr", "10G,4G"), want: `!each of "bandwidth", "Verkehr"`},
 	{name: "two plain rates", file: with("traffic,throughput", "1G,4G"), want: "!could be the rate"},
 	{name: "in and out", file: with("inMbps,outMbps", "4000,1"), want: "!name it with traffic.columns or --traffic-column"},
+	{name: "in and out under one heading", file: "neighbor,prefix,traffic,\n,,In (Mbps),Out (Mbps)\nacme,::/0,1,2", want: `!"Out (Mbps)" has its heading in the row below`},
+	{name: "Akvorado's unit", file: with("l3bps", "4000000000"), want: fourG},
 	{name: "in, named", file: with("inMbps,outMbps", "4000,1"), want: fourG, says: `not used: "outMbps"`, set: columns(config.TrafficColumns{Rate: "inMbps"})},
 	{name: "bits and packets", file: with("rate (pps),rate (Mbps)", "9,4000"), want: fourG},
 	{name: "peak by choice", file: with("avg,max", "1G,4G"), want: fourG, set: planFor(Peak)},

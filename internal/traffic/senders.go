@@ -53,7 +53,9 @@ type senders struct {
 
 	sources []source
 	numbers map[source]int32
-	known   map[senderCells]sender
+	// known remembers what cells were found to say. ByName is quicker for a row with the neighbor alone.
+	known  map[senderCells]sender
+	byName map[string]sender
 	// heard is the first exporter, and several says that there are others.
 	heard   string
 	several bool
@@ -63,7 +65,7 @@ func newSenders(t *table.Table, cfg *config.Config, index *names.Index) *senders
 	s := &senders{
 		Table: t, cfg: cfg, index: index,
 		ports: map[port]attachment{}, exporters: map[netip.Addr]string{}, sole: map[string]string{},
-		numbers: map[source]int32{}, known: map[senderCells]sender{},
+		numbers: map[source]int32{}, known: map[senderCells]sender{}, byName: map[string]sender{},
 	}
 	if t.Has(colSourceAS) && s.namesNobody() {
 		t.Move(colSourceAS, colNeighbor)
@@ -111,7 +113,10 @@ func (s *senders) namesNobody() bool {
 func (s *senders) find() sender {
 	const maxKnown, maxCells = 200_000, 256
 	cells := senderCells{s.Cell(colNeighbor), s.Cell(colIngress), s.Cell(colRouter), s.Cell(colExporter), s.Cell(colInterface)}
-	if found, ok := s.known[cells]; ok {
+	alone := cells == senderCells{cells[0]}
+	if found, ok := s.byName[cells[0]]; ok && alone {
+		return found
+	} else if found, ok := s.known[cells]; ok {
 		return found
 	}
 	from, found := s.resolve()
@@ -131,7 +136,9 @@ func (s *senders) find() sender {
 		for i := range cells {
 			cells[i] = strings.Clone(cells[i])
 		}
-		s.known[cells] = found
+		if s.known[cells] = found; alone {
+			s.byName[cells[0]] = found
+		}
 	}
 	return found
 }

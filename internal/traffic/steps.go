@@ -30,6 +30,9 @@ func (r *reader) series() (s *Series, how string, err error) {
 	switch _, hasEmpty := c.labels[""]; {
 	case math.IsInf(gap, 1) && (r.amount == colRate && !(lengths && r.Has(colDuration)) || !lengths && r.Guessed(colTime)):
 		// No flow has two times, so they are those of the last poll or edit.
+		if first := c.samples[0].start; c.doubt == nil && first == c.samples[len(c.samples)-1].start {
+			s.starts[0], s.Dated = first, c.dated
+		}
 		s, how, err = r.oneStep(s)
 		return s, strings.TrimPrefix(how+"; no flow has two times, so this is no series", "; "), err
 	case c.doubt != nil && (c.dated || r.amount == colVolume || hasEmpty):

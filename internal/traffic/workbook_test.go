@@ -3,6 +3,7 @@ package traffic
 import (
 	"archive/zip"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -56,6 +57,10 @@ func shown(format string) func(*excelize.File) error {
 
 // withSheet replaces the XML of the first sheet.
 func withSheet(t testing.TB, workbook, sheet string) string {
+	return withPart(t, workbook, "xl/worksheets/sheet1.xml", sheet)
+}
+
+func withPart(t testing.TB, workbook, name, text string) string {
 	t.Helper()
 	archive, err := zip.NewReader(strings.NewReader(workbook), int64(len(workbook)))
 	if err != nil {
@@ -64,10 +69,10 @@ func withSheet(t testing.TB, workbook, sheet string) string {
 	var out bytes.Buffer
 	w := zip.NewWriter(&out)
 	for _, part := range archive.File {
-		if part.Name != "xl/worksheets/sheet1.xml" {
+		if part.Name != name {
 			err = w.Copy(part)
 		} else if content, createErr := w.Create(part.Name); createErr == nil {
-			_, err = io.WriteString(content, sheet)
+			_, err = io.WriteString(content, text)
 		}
 		if err != nil {
 			t.Fatal(err)
@@ -121,6 +126,13 @@ func workbookCases(t testing.TB) []fileCase {
 		{name: "cut off", file: plain[:len(plain)/2], want: "!cut off"},
 		{name: "sheet cut off", file: withSheet(t, plain, `<worksheet><sheetData><row r="1"><c><v>1</v></c></row><row`), want: "!damaged"},
 		{name: "far cell", file: withSheet(t, plain, `<worksheet><sheetData><row r="1"><c r="XFD1"><v>1</v></c></row></sheetData></worksheet>`), want: "!too wide"},
+		{name: "long text", file: withPart(t, plain, "xl/sharedStrings.xml", "<sst><si><t>"+strings.Repeat("x", 1<<20)+"</t></si></sst>"), want: "!too long"},
+		{
+			name: "hidden sheet", want: fourG,
+			file: book(t, func(f *excelize.File) error {
+				return errors.Join(fill(f, "Old", header, acme("1G")), f.SetSheetVisible("Old", false))
+			}, header, acme("4G")),
+		},
 		{name: "deep", file: withSheet(t, plain, strings.Repeat("<a>", 1000)), want: "!damaged"},
 		{name: "huge when unpacked", file: huge.String(), want: "!too large"},
 		{name: "old format", file: "\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", want: "!save it as .xlsx"},

@@ -61,7 +61,7 @@ var (
 	perSecond  = regexp.MustCompile(`(?i) *(/| per ) *s(ec(ond)?)?\b`)
 	longUnit   = regexp.MustCompile(`(?i)\b(?:(k)ilo|(m)ega|(g)iga|(t)era|(k)ib(i)|(m)eb(i)|(g)ib(i)|(t)eb(i)) ?(bit|byte|octet)`)
 	bitsUnder  = regexp.MustCompile(`(?i)(bits?|bytes?) s(ec)?\b`)
-	joinedUnit = regexp.MustCompile(`^(?i:(rate|traffic|bandwidth|capacity|speed))([KkMGT]?[bB](ps|it))`)
+	joinedUnit = regexp.MustCompile(`^(?i:(rate|traffic|bandwidth|capacity|speed|avg|max|peak|in|out|l2|l3))([KkMmGgT]?[bB](ps|it))`)
 	volumeUnit = regexp.MustCompile(`^(?i)(?:([kmgtp])(i)?)?(b|bits?|bytes?|octets?)$`)
 )
 

@@ -14,7 +14,7 @@ func openWorkbook(file *input.File, spec Spec) (*Table, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file.Name, err)
 	}
-	sheets, err := workbook.Read(data)
+	sheets, err := workbook.Read(data, spec.Choice.Sheet)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file.Name, err)
 	}
@@ -22,8 +22,7 @@ func openWorkbook(file *input.File, spec Spec) (*Table, error) {
 	var found *Table
 	var fault, lack error
 	for _, sheet := range sheets {
-		names = append(names, sheet.Name)
-		if chosen := spec.Choice.Sheet; chosen == "" && sheet.Hidden || chosen != "" && input.Fold(chosen) != input.Fold(sheet.Name) {
+		if names = append(names, sheet.Name); len(sheet.Text) == 0 {
 			continue
 		}
 		t, err := openSheet(file.Name, sheet, spec)

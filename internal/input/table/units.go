@@ -16,6 +16,11 @@ func (t *Table) findUnits(titles []string) error {
 	below := t.rows.ahead()
 	unitsRow := !t.plain && t.records == nil && below.next() && below.err == nil && below.separator != ' ' &&
 		!isComment(below.cells[0]) && !strings.ContainsAny(strings.Join(below.cells, ""), "0123456789")
+	for at, heading := range t.header {
+		if unitsRow && heading == "" && at < len(below.cells) && parseHeading(below.cells[at]).HasUnit() {
+			return t.errorf("column %q has its heading in the row below: want one row of headings", input.Clip(below.cells[at]))
+		}
+	}
 	for col, spec := range t.spec.Columns {
 		if spec.Kind == Words || !t.Has(col) {
 			continue

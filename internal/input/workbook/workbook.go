@@ -7,6 +7,7 @@ import (
 	"encoding/xml"
 	"errors"
 	"fmt"
+	"io"
 	"path"
 	"strings"
 
@@ -39,16 +40,15 @@ func Detect(f *input.File) bool {
 
 // Sheet is one sheet of a workbook.
 type Sheet struct {
-	Name   string
-	Hidden bool
+	Name string
 	// HiddenRows counts the rows of Text that a filter or the user has hidden.
 	HiddenRows int
 	// Text has a line for each row, with tabs between its cells.
 	Text []byte
 }
 
-// Read returns the sheets that hold cells.
-func Read(data []byte) (sheets []Sheet, err error) {
+// Read returns every sheet, with the text of the one that is named, or else of all that are visible.
+func Read(data []byte, name string) (sheets []Sheet, err error) {
 	defer func() {
 		if cause := recover(); cause != nil { // the library trusts the indexes in a file
 			sheets, err = nil, fmt.Errorf("the workbook is damaged: %v", cause)
@@ -67,7 +67,10 @@ func Read(data []byte) (sheets []Sheet, err error) {
 	if props, err := file.GetWorkbookProps(); err == nil && props.Date1904 != nil {
 		b.from1904 = *props.Date1904
 	}
-	return b.sheets()
+	if err := checkStrings(b.part("xl/sharedStrings.xml")); err != nil {
+		return nil, err
+	}
+	return b.sheets(name)
 }
 
 func checkSizes(data []byte) error {
@@ -99,6 +102,30 @@ func checkSizes(data []byte) error {
 	return nil
 }
 
+// checkStrings bounds each shared string, since the library copies it for every cell of a row that shows it.
+func checkStrings(source []byte) error {
+	const maxString = 256 << 10 // a cell holds 32,767 characters
+	decoder := xml.NewDecoder(bytes.NewReader(source))
+	for start, depth := int64(0), 0; ; {
+		token, err := decoder.RawToken()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		switch token.(type) {
+		case xml.StartElement:
+			depth++
+		case xml.EndElement:
+			depth--
+		}
+		if err != nil || depth > maxDepth || decoder.InputOffset()-start > maxString {
+			return errors.New("the workbook is damaged: a text of its cells is too long or cannot be read")
+		}
+		if depth <= 1 {
+			start = decoder.InputOffset()
+		}
+	}
+}
+
 type book struct {
 	*excelize.File
 	from1904 bool
@@ -113,7 +140,7 @@ func (b *book) part(name string) []byte {
 	return data
 }
 
-func (b *book) sheets() (sheets []Sheet, _ error) {
+func (b *book) sheets(name string) (sheets []Sheet, _ error) {
 	var links struct {
 		Relationship []struct {
 			ID     string `xml:"Id,attr"`
@@ -135,13 +162,13 @@ func (b *book) sheets() (sheets []Sheet, _ error) {
 			return nil, fmt.Errorf("the workbook is damaged: sheet %q is missing", input.Clip(listed.Name))
 		}
 		read[part] = true
-		sheet := Sheet{Name: listed.Name, Hidden: listed.State != "" && listed.State != "visible"}
-		if err := b.read(&sheet, b.part(part)); err != nil {
-			return nil, fmt.Errorf("sheet %q: %w", input.Clip(listed.Name), err)
+		sheet := Sheet{Name: listed.Name}
+		if name == "" && (listed.State == "" || listed.State == "visible") || input.Fold(name) == input.Fold(listed.Name) {
+			if err := b.read(&sheet, b.part(part)); err != nil {
+				return nil, fmt.Errorf("sheet %q: %w", input.Clip(listed.Name), err)
+			}
 		}
-		if len(sheet.Text) > 0 {
-			sheets = append(sheets, sheet)
-		}
+		sheets = append(sheets, sheet)
 	}
 	return sheets, nil
 }

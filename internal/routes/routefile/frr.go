@@ -7,24 +7,25 @@ import (
 
 // frrPath is a path in the output of show bgp ... json: brief, with detail, or of received-routes.
 type frrPath struct {
-	Valid          *bool
-	PathFrom       string
-	Path           *string
-	ASPath         *frrText
-	Origin         string
-	OriginCode     string `json:"bgpOriginCode"`
-	LocPrf         *uint32
-	LocalPref      *uint32 // in old releases
-	Metric, MED    *uint32
-	Weight, OTC    uint32
-	Community      frrText
-	LargeCommunity frrText
-	PeerID         string
-	Peer           struct{ PeerID string }
-	OriginatorID   string
-	NextHops       []struct{ IP string }
-	NextHop        string
-	NextHopGlobal  string
+	Damped, Removed bool
+	Valid           *bool
+	PathFrom        string
+	Path            *string
+	ASPath          *frrText
+	Origin          string
+	OriginCode      string `json:"bgpOriginCode"`
+	LocPrf          *uint32
+	LocalPref       *uint32 // in old releases
+	Metric, MED     *uint32
+	Weight, OTC     uint32
+	Community       frrText
+	LargeCommunity  frrText
+	PeerID          string
+	Peer            struct{ PeerID string }
+	OriginatorID    string
+	NextHops        []struct{ IP string }
+	NextHop         string
+	NextHopGlobal   string
 	// Protocol is only in the table of zebra.
 	Protocol string
 }
@@ -51,7 +52,7 @@ func (f *frrPath) add(r *route, p *placer) error {
 			r.nextHop, _ = parseAddr("next hop", hop.IP)
 		}
 	}
-	if f.Valid != nil && !*f.Valid || f.Valid == nil && f.PathFrom != "" { // the brief form leaves out what is false
+	if f.Damped || f.Removed || f.Valid != nil && !*f.Valid || f.Valid == nil && f.PathFrom != "" { // the brief form leaves out what is false
 		p.leaveOut("FRR does not count them as valid", r)
 		return nil
 	}

@@ -122,6 +122,9 @@ func (l *listReader) readRow() {
 	if !attrsOK {
 		return
 	}
+	if attrs.Originated() && r.nextHop.IsValid() && l.byAddress[r.nextHop] != nil { // the cell of its path is left empty
+		r.noPath = true
+	}
 	where, ok := l.readPlace(&r, &attrs)
 	if !ok || !prefixOK {
 		return

@@ -174,6 +174,7 @@ var routeCases = []routeCase{
 	{file: "Network,Next Hop,Metric,LocPrf,Weight,Path\n10.0.0.0/8,192.0.2.3,5,120,0,64503 1 i", want: "10.0.0.0/8 fra-2/120/2 med 5", says: `"Weight" is not used`},
 	{file: "router,prefix,next_hop,as_path\nfra,10.0.0.0/8,192.0.2.2,64502 1\nfra,11.0.0.0/8,0.0.0.0,\nfra,12.0.0.0/8,192.0.2.201,64504", want: "10.0.0.0/8 fra-1/100/2|11.0.0.0/8 own at fra|12.0.0.0/8 par-1/100/1"},
 	{file: "router,prefix,nexthop\nfra,10.0.0.0/8,192.0.2.3\npar,11.0.0.0/8,198.18.0.9", want: "10.0.0.0/8 fra-2/100/0|11.0.0.0/8 ix/100/0"},
+	{file: "router,prefix,next_hop,as_path\nfra,10.0.0.0/8,192.0.2.3,", want: "10.0.0.0/8 fra-2/100/0"},
 	{file: "router,prefix,as_path\nfra,10.0.0.0/8,64503 1", want: "10.0.0.0/8 fra-2/100/2"},
 	{file: "router,prefix,peer\nfra,10.0.0.0/8,south\nfra,11.0.0.0/8,192.0.2.2", want: "10.0.0.0/8 fra-2/100/0|11.0.0.0/8 fra-1/100/0"},
 	{file: "router,prefix,as_path\nfra,10.0.0.0/8,64999", want: `!r:2: as_path "64999"`},
