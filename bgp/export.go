@@ -40,8 +40,8 @@ type toNeighbor struct {
 	drained bool
 }
 
-func exportPolicies(cfg *config.Config) map[netip.Addr]*exportPolicy {
-	policies, tags, filters := map[netip.Addr]*exportPolicy{}, tag.Of(cfg), filter.New(cfg)
+func exportPolicies(cfg *config.Config, filters filter.Sessions) map[netip.Addr]*exportPolicy {
+	policies, tags := map[netip.Addr]*exportPolicy{}, tag.Of(cfg)
 	var b *borders
 	if cfg.BGP.NextHop == "loopback" {
 		b = bordersOf(cfg)
@@ -63,11 +63,11 @@ func (r *Route) has(t tag.Tag) bool { return slices.Contains(r.Tags, t) }
 
 // imported gives a plain route of a neighbor the communities that it has inside the AS, as a steered route has them already.
 // That is done here so that it follows a reload. It returns nil for a route that GoBGP is about to reject.
-func (p *exportPolicy) imported(r *outRoute) *outRoute {
-	if p == nil || r == nil || r.from == nil || r.from.Kind != rib.FromNeighbor {
+func imported(r *outRoute, filters filter.Sessions) *outRoute {
+	if r == nil || r.from == nil || r.from.Kind != rib.FromNeighbor {
 		return r
 	}
-	from := p.filters[r.from.Peer]
+	from := filters[r.from.Peer]
 	if from == nil {
 		return nil
 	}

@@ -61,6 +61,8 @@ func (p *peer) Serve(established *session.Session) {
 	sending.Go(func() { a.Close(a.send()) })
 	sending.Go(a.resendOnRequest)
 	s.listener.Open(a.source)
+	s.monitors.SessionChanged(p.Address, true)
+	defer s.monitors.SessionChanged(p.Address, false)
 	sets := a.Out.PathIDs
 	p.report(SessionState{IPv4: a.Families&wire.IPv4 != 0, IPv6: a.Families&wire.IPv6 != 0, Sets4: sets&wire.IPv4 != 0, Sets6: sets&wire.IPv6 != 0})
 

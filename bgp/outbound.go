@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mppfd/mppfd/bgp/internal/cli"
 	"github.com/mppfd/mppfd/bgp/internal/plain"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/rpki"
@@ -30,6 +31,7 @@ type outbound struct {
 	marking int
 	// progress is closed when Flush should look again, and is nil if no one waits.
 	progress chan struct{}
+	monitors *cli.Monitors
 }
 
 // outRoute is a route before export. It does not change.
@@ -103,6 +105,7 @@ func (o *outbound) enqueue(paths []Path, lane laneID) {
 			made = 0
 			o.yield()
 		}
+		o.monitors.BestChanged(path.Prefix)
 		for _, a := range o.up {
 			a.enqueue(path, lane, false)
 			made++
@@ -234,7 +237,10 @@ func (o *outbound) progressed() {
 // results is the Speaker as a plain.Listener.
 type results struct{ *Speaker }
 
-func (r results) ROAsChanged(roas *rpki.ROAs) { r.listener.ROAsChanged(roas) }
+func (r results) ROAsChanged(roas *rpki.ROAs) {
+	r.roas.Store(roas)
+	r.listener.ROAsChanged(roas)
+}
 
 func (r results) BestChanged(prefixes []wire.Path, best *plain.Route) {
 	o, lane := &r.out, plainGone

@@ -188,8 +188,8 @@ func (s *sender) appendUpdates(stream []byte, batch []change, policy *exportPoli
 	byRoute, byHash := map[*outRoute]*group{}, map[uint64]*group{}
 	var last, route *outRoute
 	groupOf := func(c change) *group {
-		if c.route != last {
-			last, route = c.route, policy.imported(c.route)
+		if c.route != last && policy != nil {
+			last, route = c.route, imported(c.route, policy.filters)
 		}
 		if !policy.allows(c.Prefix, route) {
 			return nil

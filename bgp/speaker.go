@@ -21,6 +21,7 @@ import (
 	"github.com/mppfd/mppfd/bgp/internal/cli"
 	"github.com/mppfd/mppfd/bgp/internal/plain"
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/filter"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/rpki"
 	"github.com/mppfd/mppfd/internal/routes/session"
@@ -63,12 +64,25 @@ type Speaker struct {
 	peers       atomic.Pointer[map[netip.Addr]*peer]
 
 	out outbound
+
+	// The rest is for the CLI.
+	inForce  atomic.Pointer[inForce]
+	roas     atomic.Pointer[rpki.ROAs]
+	monitors cli.Monitors
+}
+
+// inForce is a configuration, with its filters.
+type inForce struct {
+	cfg     *config.Config
+	filters filter.Sessions
 }
 
 // Start listens, opens the configured sessions and serves the read-only API.
 func Start(cfg *config.Config, log logrus.FieldLogger, listener Listener) (_ *Speaker, err error) {
 	s := &Speaker{log: log, listener: listener, tags: tag.Of(cfg), stopAPI: func() {}, out: newOutbound()}
 	s.peers.Store(new(map[netip.Addr]*peer))
+	s.inForce.Store(&inForce{cfg: cfg})
+	s.out.monitors = &s.monitors
 	addrs := listenAddresses(&cfg.BGP)
 	if s.sockets, err = session.Listen(addrs, cfg.BGP.Listen.Port(), log); err != nil {
 		return nil, fmt.Errorf("bgp.listen: %w", err)
@@ -122,7 +136,10 @@ func (s *Speaker) Reconfigure(ctx context.Context, cfg *config.Config) error {
 	// Sessions go before their policy does, and come after it.
 	wanted := peerSettings(cfg)
 	s.removePeers(wanted, wire.Deconfigured)
-	s.out.setPolicies(exportPolicies(cfg))
+	filters := filter.New(cfg)
+	s.out.setPolicies(exportPolicies(cfg, filters))
+	s.inForce.Store(&inForce{cfg, filters})
+	s.monitors.PolicyChanged()
 	if err := s.gobgp.Configure(ctx, cfg); err != nil {
 		return err
 	}

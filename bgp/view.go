@@ -6,7 +6,10 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/bgp/internal/cli"
+	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/filter"
 	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/routes/rpki"
 	"github.com/mppfd/mppfd/internal/routes/wire"
 )
 
@@ -18,6 +21,29 @@ func (v view) Table() *rib.Table {
 		return keeper.Table()
 	}
 	return new(rib.Table)
+}
+
+func (v view) InForce() (*config.Config, filter.Sessions) {
+	now := v.inForce.Load()
+	return now.cfg, now.filters
+}
+
+func (v view) ROAs() *rpki.ROAs { return v.roas.Load() }
+
+func (v view) Monitors() *cli.Monitors { return &v.monitors }
+
+func (v view) Best(prefix netip.Prefix) (cli.Route, *rib.Source) {
+	v.out.mu.Lock()
+	r := v.out.best[prefix]
+	v.out.mu.Unlock()
+	if r = imported(r, v.inForce.Load().filters); r == nil {
+		return cli.Route{}, nil
+	}
+	attrs := r.internal(v.tags, r.LocalPref)
+	if r.Real.Flags&rib.HasMED != 0 {
+		attrs = wire.AppendNumber(attrs, wire.FlagOptional, wire.MED, r.Real.MED)
+	}
+	return cli.Route{Attrs: attrs, NextHop: r.NextHop}, r.from
 }
 
 func (v view) Peers() (list []cli.Peer) {
@@ -64,14 +90,14 @@ func (v view) Steered(prefix netip.Prefix) (routes []cli.Route) {
 func (v view) Advertised(to netip.Addr, prefix netip.Prefix) (routes []cli.Route) {
 	v.out.mu.Lock()
 	a, policy, offered := v.out.to(to), v.out.policies[to], v.out.steered[prefix]
-	if a == nil || a.Families&wire.FamilyOf(prefix.Addr()) == 0 {
+	if a == nil || policy == nil || a.Families&wire.FamilyOf(prefix.Addr()) == 0 {
 		offered = nil
 	} else if !a.takesSets(prefix) {
 		offered = []*outRoute{v.out.route(a, Path{Prefix: prefix})}
 	}
 	v.out.mu.Unlock()
 	for _, r := range offered {
-		if r = policy.imported(r); !policy.allows(prefix, r) {
+		if r = imported(r, policy.filters); !policy.allows(prefix, r) {
 			continue
 		}
 		if attrs, nextHop := policy.apply(r); a.Out.Announce(attrs, nextHop).Fits(prefix, 0) {

@@ -37,8 +37,12 @@ func TestKeepTablesDecidesWhatGoBGPLists(t *testing.T) {
 	}
 }
 
+func cliCommand(t *testing.T, b *testbed.Bed, args string) *exec.Cmd {
+	return exec.CommandContext(t.Context(), testenv.Program(t, "gobgp"), append(strings.Fields(args), "-u", "127.0.0.1", "-p", strconv.Itoa(int(b.API.Port())))...)
+}
+
 func runCLI(t *testing.T, b *testbed.Bed, args string) (string, error) {
-	out, err := exec.Command(testenv.Program(t, "gobgp"), append(strings.Fields(args), "-u", "127.0.0.1", "-p", strconv.Itoa(int(b.API.Port())))...).CombinedOutput()
+	out, err := cliCommand(t, b, args).CombinedOutput()
 	return string(out), err
 }
 
@@ -79,7 +83,8 @@ func TestGobgpCLIReadsAndCannotWrite(t *testing.T) {
 	}
 	for _, args := range []string{
 		"global rib add 192.0.2.0/24", "global rib del all", "neighbor 127.0.2.4 shutdown", "neighbor del 127.0.2.4",
-		"neighbor 127.0.2.4 softreset", "global policy export del", "global del all",
+		"neighbor 127.0.2.4 softreset", "global policy export del", "global del all", "policy prefix add p 192.0.2.0/24", "neighbor 127.0.2.4 policy import del",
+		"vrf add red rd 1:1 rt both 1:1", "bmp add 127.0.0.1:1", "rpki server 127.0.0.1 reset", "log-level debug",
 	} {
 		if out, err := runCLI(t, b, args); err == nil || !strings.Contains(out, "read-only") {
 			t.Errorf("gobgp %s: %v\n%s", args, err, out)

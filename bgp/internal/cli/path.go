@@ -21,10 +21,13 @@ import (
 func (s *service) pathOf(prefix netip.Prefix, r Route, request *api.ListPathRequest) *api.Path {
 	p := &api.Path{
 		Family: plain.Family(wire.FamilyOf(prefix.Addr())), Identifier: r.ID, LocalIdentifier: r.SentID, Age: timestamppb.New(cmp.Or(r.Since, time.Now())),
-		Best: r.best, Filtered: r.filtered, Validation: cmp.Or(r.validation, &api.Validation{}), SourceAsn: s.global.GetAsn(), SourceId: s.global.GetRouterId(),
+		Best: r.best, Filtered: r.filtered, Validation: cmp.Or(r.validation, &api.Validation{}), SourceAsn: s.settings.GetAsn(), SourceId: s.settings.GetRouterId(),
+	}
+	if from := r.neighbor(); from.IsValid() {
+		p.SourceId, p.NeighborIp = "", from.String()
 	}
 	if r.from != nil {
-		p.SourceAsn, p.SourceId, p.NeighborIp = r.from.ASN, "", r.from.Address.String()
+		p.SourceAsn = r.from.ASN
 		if up := r.from.Status().Session; up != nil {
 			p.SourceId = identifier(up.Theirs.ID)
 		}
@@ -53,6 +56,9 @@ func (s *service) pathOf(prefix netip.Prefix, r Route, request *api.ListPathRequ
 
 // withNextHop lists a route's attributes in the order of their codes.
 func withNextHop(r Route, prefix netip.Prefix, nlri []byte) []wire.Attr {
+	if len(r.Attrs) == 0 { // a withdrawal
+		return nil
+	}
 	hop := wire.AppendAttr(nil, wire.FlagTransitive, wire.NextHop, r.NextHop.AsSlice())
 	if !prefix.Addr().Is4() || !r.NextHop.Is4() {
 		afi, addr := byte(plain.Family(wire.FamilyOf(prefix.Addr())).GetAfi()), r.NextHop.As16()

@@ -51,11 +51,13 @@ func (s *service) peer(address string) (Peer, error) {
 
 func (s *service) ListPeer(r *api.ListPeerRequest, stream api.GobgpApi_ListPeerServer) error {
 	only, _ := netip.ParseAddr(r.GetAddress()) // then it is no one's
-	for _, p := range s.speaker.Peers() {
-		if r.GetAddress() == "" || p.Address == only {
-			if err := stream.Send(&api.ListPeerResponse{Peer: p.describe()}); err != nil {
-				return err
-			}
+	peers := slices.DeleteFunc(s.speaker.Peers(), func(p Peer) bool { return r.GetAddress() != "" && p.Address != only })
+	rejected := s.rejected(peers)
+	for _, p := range peers {
+		d := p.withoutCounts()
+		d.AfiSafis = p.families(rejected[p.Source])
+		if err := stream.Send(&api.ListPeerResponse{Peer: d}); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -67,8 +69,8 @@ func identifier(id uint32) string {
 
 func seconds(d time.Duration) uint64 { return uint64(d / time.Second) }
 
-// describe leaves the password out.
-func (p Peer) describe() *api.Peer {
+// withoutCounts describes all but its families and its password.
+func (p Peer) withoutCounts() *api.Peer {
 	now, kind, description := p.Status(), api.PeerType_INTERNAL, p.Router
 	if p.Router == "" {
 		kind = api.PeerType_EXTERNAL
@@ -87,7 +89,7 @@ func (p Peer) describe() *api.Peer {
 		},
 		Transport:      &api.Transport{RemotePort: uint32(p.Port)},
 		RouteReflector: &api.RouteReflector{}, RouteServer: &api.RouteServer{}, GracefulRestart: &api.GracefulRestart{},
-		TtlSecurity: &api.TtlSecurity{}, EbgpMultihop: &api.EbgpMultihop{}, ApplyPolicy: &api.ApplyPolicy{}, AfiSafis: p.families(),
+		TtlSecurity: &api.TtlSecurity{}, EbgpMultihop: &api.EbgpMultihop{}, ApplyPolicy: &api.ApplyPolicy{},
 	}
 	if p.Hops > 0 {
 		d.TtlSecurity = &api.TtlSecurity{Enabled: true, TtlMin: math.MaxUint8 + 1 - uint32(p.Hops)}
@@ -115,13 +117,13 @@ func (p Peer) describe() *api.Peer {
 	return d
 }
 
-func (p Peer) families() (list []*api.AfiSafi) {
+func (p Peer) families(rejected map[wire.Families]int64) (list []*api.AfiSafi) {
 	for afi := range p.Ours.Families.AFIs() {
 		f := wire.Families(1 << afi)
 		state, paths := &api.AfiSafiState{Family: plain.Family(f), Enabled: true}, &api.AddPathsConfig{Receive: p.Ours.ReceivesPaths&f != 0}
 		if p.Source != nil {
 			state.Received, state.Advertised = uint64(p.Source.Routes(f == wire.IPv4)), uint64(p.Advertised[f])
-			state.Accepted = state.GetReceived()
+			state.Accepted = state.GetReceived() - min(state.GetReceived(), uint64(rejected[f]))
 		}
 		if p.Ours.SendsPaths&f != 0 {
 			paths.SendMax = math.MaxUint8

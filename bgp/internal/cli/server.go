@@ -19,7 +19,9 @@ import (
 
 	"github.com/mppfd/mppfd/bgp/internal/plain"
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/filter"
 	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/routes/rpki"
 	"github.com/mppfd/mppfd/internal/task"
 )
 
@@ -31,6 +33,11 @@ type Speaker interface {
 	SteeredPrefixes() []netip.Prefix
 	Steered(netip.Prefix) []Route
 	Advertised(to netip.Addr, prefix netip.Prefix) []Route
+	// Best returns the plain route that is passed on, with its source, or no source.
+	Best(netip.Prefix) (Route, *rib.Source)
+	InForce() (*config.Config, filter.Sessions)
+	ROAs() *rpki.ROAs
+	Monitors() *Monitors
 }
 
 const (
@@ -39,7 +46,7 @@ const (
 	maxDumps = 4
 	// patience is also for a client that takes nothing more of its answer, or asks nothing.
 	patience = 10 * time.Second
-	// maxCall is ample for a full table.
+	// maxCall is ample for a full table. A monitor has no such limit.
 	maxCall = 10 * time.Minute
 )
 
@@ -51,10 +58,12 @@ var (
 
 type service struct {
 	api.UnimplementedGobgpApiServer
-	gobgp   *plain.GoBGP
-	speaker Speaker
-	global  *api.Global
-	dumps   chan struct{}
+	gobgp      *plain.GoBGP
+	speaker    Speaker
+	settings   *api.Global
+	dumps      chan struct{}
+	monitors   *Monitors
+	rejections rejections
 }
 
 // Serve listens at bgp.api. The speaker listens for BGP at the given addresses.
@@ -63,14 +72,15 @@ func Serve(cfg *config.Config, listening []netip.Addr, gobgp *plain.GoBGP, speak
 	if err != nil {
 		return nil, err
 	}
-	s := &service{gobgp: gobgp, speaker: speaker, dumps: make(chan struct{}, maxDumps), global: &api.Global{
+	s := &service{gobgp: gobgp, speaker: speaker, dumps: make(chan struct{}, maxDumps), monitors: speaker.Monitors(), settings: &api.Global{
 		Asn: cfg.ASN, RouterId: cfg.BGP.RouterID.String(), ListenPort: int32(cfg.BGP.Listen.Port()),
 	}}
 	for _, addr := range listening {
-		s.global.ListenAddresses = append(s.global.ListenAddresses, addr.String())
+		s.settings.ListenAddresses = append(s.settings.ListenAddresses, addr.String())
 	}
+	speaker.Table().Observe(s.monitors.routeChanged)
 	g := grpc.NewServer(grpc.UnaryInterceptor(guardCall), grpc.StreamInterceptor(guardStream), grpc.MaxConcurrentStreams(callsPerConnection),
-		grpc.MaxRecvMsgSize(1<<20), grpc.ConnectionTimeout(patience), grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: patience}))
+		grpc.MaxRecvMsgSize(1<<20), grpc.ConnectionTimeout(patience), grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: patience, Time: time.Minute}))
 	api.RegisterGobgpApiServer(g, s)
 	go func() {
 		if err := g.Serve(task.Bounded(listener, maxConnections)); err != nil && !errors.Is(err, net.ErrClosed) && !errors.Is(err, grpc.ErrServerStopped) {
@@ -85,7 +95,7 @@ func Serve(cfg *config.Config, listening []netip.Addr, gobgp *plain.GoBGP, speak
 func reads(method string) bool {
 	switch path.Base(method) {
 	case "GetBgp", "GetTable", "ListPeer", "ListPeerGroup", "ListDynamicNeighbor", "ListPath", "ListVrf", "ListPolicy",
-		"ListDefinedSet", "ListStatement", "ListPolicyAssignment", "ListRpki", "ListRpkiTable", "ListBmp":
+		"ListDefinedSet", "ListStatement", "ListPolicyAssignment", "ListRpki", "ListRpkiTable", "ListBmp", "WatchEvent":
 		return true
 	}
 	return false
@@ -104,7 +114,11 @@ func guardStream(server any, stream grpc.ServerStream, info *grpc.StreamServerIn
 	if !reads(info.FullMethod) {
 		return errReadOnly
 	}
-	timed, done := timedStream{stream, time.NewTimer(maxCall)}, make(chan error, 1)
+	timed, done, overdue := timedStream{stream, time.NewTimer(patience)}, make(chan error, 1), time.After(maxCall)
+	if path.Base(info.FullMethod) == "WatchEvent" {
+		overdue = nil
+	}
+	timed.stall.Stop()
 	go func() {
 		var err error
 		defer func() { done <- err }()
@@ -115,7 +129,7 @@ func guardStream(server any, stream grpc.ServerStream, info *grpc.StreamServerIn
 	case err := <-done:
 		return err
 	case <-timed.stall.C:
-	case <-time.After(maxCall):
+	case <-overdue:
 	}
 	return errStalled
 }

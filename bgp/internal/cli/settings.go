@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"net/netip"
 
 	api "github.com/osrg/gobgp/v3/api"
 	"google.golang.org/grpc"
@@ -25,36 +24,7 @@ func passOn[Request, Item, Response any](
 }
 
 func (s *service) GetBgp(context.Context, *api.GetBgpRequest) (*api.GetBgpResponse, error) {
-	return &api.GetBgpResponse{Global: s.global}, nil
-}
-
-func (s *service) ListPolicy(r *api.ListPolicyRequest, stream api.GobgpApi_ListPolicyServer) error {
-	return passOn(s.gobgp.Server.ListPolicy, r, stream, func(p *api.Policy) *api.ListPolicyResponse { return &api.ListPolicyResponse{Policy: p} })
-}
-
-func (s *service) ListStatement(r *api.ListStatementRequest, stream api.GobgpApi_ListStatementServer) error {
-	return passOn(s.gobgp.Server.ListStatement, r, stream, func(t *api.Statement) *api.ListStatementResponse {
-		return &api.ListStatementResponse{Statement: t}
-	})
-}
-
-func (s *service) ListPolicyAssignment(r *api.ListPolicyAssignmentRequest, stream api.GobgpApi_ListPolicyAssignmentServer) error {
-	return passOn(s.gobgp.Server.ListPolicyAssignment, r, stream, func(a *api.PolicyAssignment) *api.ListPolicyAssignmentResponse {
-		return &api.ListPolicyAssignmentResponse{Assignment: a}
-	})
-}
-
-func (s *service) ListDefinedSet(r *api.ListDefinedSetRequest, stream api.GobgpApi_ListDefinedSetServer) error {
-	addrs := s.gobgp.Addresses()
-	return passOn(s.gobgp.Server.ListDefinedSet, r, stream, func(set *api.DefinedSet) *api.ListDefinedSetResponse {
-		for i, item := range set.GetList() {
-			if alias, err := netip.ParsePrefix(item); err == nil && addrs[alias.Addr()].IsValid() {
-				addr := addrs[alias.Addr()]
-				set.List[i] = netip.PrefixFrom(addr, addr.BitLen()).String()
-			}
-		}
-		return &api.ListDefinedSetResponse{DefinedSet: set}
-	})
+	return &api.GetBgpResponse{Global: s.settings}, nil
 }
 
 func (s *service) ListRpki(r *api.ListRpkiRequest, stream api.GobgpApi_ListRpkiServer) error {

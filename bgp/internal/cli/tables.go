@@ -25,10 +25,22 @@ type Route struct {
 	ID, SentID uint32
 	Since      time.Time
 
-	// from is nil for a route of mppfd's own.
+	// from is nil for a route of mppfd's own, and for one of a BMP feed.
 	from           *Peer
+	feed           *rib.Source
 	validation     *api.Validation
 	best, filtered bool
+}
+
+// neighbor is the address from which the route came, if it is a learnt one.
+func (r *Route) neighbor() netip.Addr {
+	switch {
+	case r.from != nil:
+		return r.from.Address
+	case r.feed != nil:
+		return r.feed.Peer
+	}
+	return netip.Addr{}
 }
 
 // table gives the routes to some prefixes of one family. Tables are read a slice at a time, so that
@@ -36,18 +48,22 @@ type Route struct {
 type table func(context.Context, []netip.Prefix) (map[netip.Prefix][]Route, error)
 
 func (s *service) table(kind api.TableType, name string, markFiltered bool) (table, error) {
-	if kind == api.TableType_GLOBAL && name == "" {
-		return s.globalTable(), nil
-	}
-	if kind != api.TableType_ADJ_IN && kind != api.TableType_ADJ_OUT {
-		return nil, status.Error(codes.NotFound, "mppfd has only the global table, and each neighbor's adj-in and adj-out")
+	switch {
+	case kind == api.TableType_VRF:
+		return nil, status.Errorf(codes.NotFound, "vrf %s not found", name)
+	case name == "" && (kind == api.TableType_GLOBAL || kind == api.TableType_LOCAL):
+		return s.globalTable().routes, nil
 	}
 	p, err := s.peer(name)
 	if err != nil {
 		return nil, err
 	}
-	if kind == api.TableType_ADJ_IN {
-		return s.adjIn(&p, markFiltered), nil
+	switch kind {
+	case api.TableType_ADJ_IN:
+		_, filters := s.speaker.InForce()
+		return s.adjIn(&p, markFiltered && len(filters) > 0), nil // without a neighbor, all routes are accepted
+	case api.TableType_GLOBAL, api.TableType_LOCAL: // no session has a table of its own, as a route server's client would
+		return s.globalTable().routes, nil
 	}
 	return func(_ context.Context, prefixes []netip.Prefix) (map[netip.Prefix][]Route, error) {
 		found := map[netip.Prefix][]Route{}
@@ -56,35 +72,6 @@ func (s *service) table(kind api.TableType, name string, markFiltered bool) (tab
 		}
 		return found, nil
 	}, nil
-}
-
-func routeOf(e plain.Entry, from *Peer) Route {
-	return Route{Attrs: e.Attrs, NextHop: e.NextHop, ID: e.PathID, Since: e.Since, from: from, validation: e.Validation}
-}
-
-func (s *service) globalTable() table {
-	bySerial := map[uint32]*Peer{}
-	for _, p := range s.speaker.Peers() {
-		bySerial[p.Serial] = &p
-	}
-	return func(ctx context.Context, prefixes []netip.Prefix) (map[netip.Prefix][]Route, error) {
-		accepted, err := s.gobgp.Accepted(ctx, prefixes)
-		found := map[netip.Prefix][]Route{}
-		for _, prefix := range prefixes {
-			routes := s.speaker.Steered(prefix)
-			for _, e := range accepted[prefix] {
-				if from := bySerial[e.Serial]; from != nil {
-					if routes = append(routes, routeOf(e, from)); from.Router == "" {
-						routes[len(routes)-1].NextHop = from.Address
-					}
-				}
-			}
-			if found[prefix] = routes; len(routes) > 0 {
-				routes[0].best = true
-			}
-		}
-		return found, err
-	}
 }
 
 func (s *service) adjIn(p *Peer, markFiltered bool) table {
@@ -223,16 +210,18 @@ func (s *service) ListPath(r *api.ListPathRequest, stream api.GobgpApi_ListPathS
 }
 
 func (s *service) GetTable(ctx context.Context, r *api.GetTableRequest) (*api.GetTableResponse, error) {
-	t, err := s.table(r.GetTableType(), r.GetName(), false)
+	t, err := s.table(r.GetTableType(), r.GetName(), true)
 	counts, all := &api.GetTableResponse{}, everything(r.GetFamily())
 	if err == nil && all.IsValid() {
 		err = s.visit(ctx, t, query{prefix: all, kind: api.TableLookupPrefix_LONGER}, func(_ netip.Prefix, routes []Route) error {
 			counts.NumDestination, counts.NumPath = counts.GetNumDestination()+1, counts.GetNumPath()+uint64(len(routes))
+			for _, route := range routes {
+				if r.GetTableType() == api.TableType_ADJ_IN && !route.filtered {
+					counts.NumAccepted++
+				}
+			}
 			return nil
 		})
-	}
-	if r.GetTableType() == api.TableType_ADJ_IN {
-		counts.NumAccepted = counts.GetNumPath()
 	}
 	return counts, err
 }

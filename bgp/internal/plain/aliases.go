@@ -59,17 +59,6 @@ func (g *GoBGP) Alias(addr netip.Addr) netip.Addr {
 	return aliasAddr(g.aliases.numbers[addr])
 }
 
-// Addresses returns the real address of each alias.
-func (g *GoBGP) Addresses() map[netip.Addr]netip.Addr {
-	g.aliases.mu.Lock()
-	defer g.aliases.mu.Unlock()
-	addrs := map[netip.Addr]netip.Addr{}
-	for addr, n := range g.aliases.numbers {
-		addrs[aliasAddr(n)] = addr
-	}
-	return addrs
-}
-
 // occupy waits until GoBGP has dropped the last session under an alias.
 func (a *aliases) occupy(ctx context.Context, alias netip.Addr) bool {
 	for ctx.Err() == nil {

@@ -25,7 +25,7 @@ func TestAliasesKeepTheirPlaceAndTheOrderOfTheAddresses(t *testing.T) {
 			now, last := map[netip.Addr]netip.Addr{}, bestAlias()
 			for _, addr := range slices.SortedFunc(slices.Values(sessions), netip.Addr.Compare) {
 				now[addr] = g.Alias(addr)
-				if alias := now[addr]; !last.Less(alias) || !alias.IsLoopback() || before[addr].IsValid() && before[addr] != alias || g.Addresses()[alias] != addr {
+				if alias := now[addr]; !last.Less(alias) || !alias.IsLoopback() || before[addr].IsValid() && before[addr] != alias {
 					t.Fatalf("%s has %s, after %s; it had %s", addr, alias, last, before[addr])
 				}
 				last = now[addr]

@@ -20,6 +20,8 @@ type policy struct {
 	filters filter.Sessions
 	sets    map[string]*api.DefinedSet
 	imports []rule
+	// accepting is where the rules of acceptNeighbors begin.
+	accepting int
 	// neighbors and routers list the addresses of our sessions.
 	neighbors, routers []netip.Addr
 	routerOf           map[string]*config.Router
@@ -30,6 +32,8 @@ const (
 	shutdownPref = 1
 	// rpkiInvalid is the value of api.Conditions.RpkiResult for an invalid route.
 	rpkiInvalid = 3
+
+	blackHoleRule = "black-hole"
 )
 
 func newPolicy(cfg *config.Config) *policy {
@@ -56,6 +60,7 @@ func newPolicy(cfg *config.Config) *policy {
 	p.fromRouters()
 	p.checkPaths()
 	p.checkPrefixes()
+	p.accepting = len(p.imports)
 	p.acceptNeighbors()
 	return p
 }
@@ -190,7 +195,7 @@ func (p *policy) acceptNeighbors() {
 	tags := func(s heldSession) *api.CommunityAction {
 		return attach(p.tags.Role(s.Role.Code()), p.tags.Exit(p.routerOf[s.Edge].Number()))
 	}
-	p.each(in, "black-hole", func(s heldSession) (*api.Conditions, *api.Actions) {
+	p.each(in, blackHoleRule, func(s heldSession) (*api.Conditions, *api.Actions) {
 		if !s.DiscardHop(s.Address).IsValid() {
 			return nil, nil
 		}

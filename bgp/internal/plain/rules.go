@@ -59,9 +59,9 @@ func sameRules(a, b []rule, addr netip.Addr) bool {
 	return slices.EqualFunc(only(a), only(b), func(x, y rule) bool { return proto.Equal(x.when, y.when) && proto.Equal(x.then, y.then) })
 }
 
-func (p *policy) statement(r rule, aliases []netip.Addr) *api.Statement {
+func (p *policy) statement(r rule, sessions []string) *api.Statement {
 	when := proto.Clone(r.when).(*api.Conditions)
-	when.NeighborSet = p.define("sessions", api.MatchSet_ANY, api.DefinedType_NEIGHBOR, texts(aliases)...)
+	when.NeighborSet = p.define("sessions", api.MatchSet_ANY, api.DefinedType_NEIGHBOR, sessions...)
 	return &api.Statement{Conditions: when, Actions: r.then}
 }
 
@@ -73,10 +73,10 @@ func (g *GoBGP) install(ctx context.Context, p *policy) error {
 		for i, addr := range r.sessions {
 			aliases[i] = g.Alias(addr)
 		}
-		imports.Statements = append(imports.Statements, p.statement(r, aliases))
+		imports.Statements = append(imports.Statements, p.statement(r, texts(aliases)))
 	}
 	all := rule{when: &api.Conditions{}, then: accept(&api.Actions{})}
-	exports := &api.Policy{Name: "export", Statements: []*api.Statement{p.statement(all, []netip.Addr{bestAlias()})}}
+	exports := &api.Policy{Name: "export", Statements: []*api.Statement{p.statement(all, []string{bestAlias().String()})}}
 	err := g.Server.SetPolicies(ctx, &api.SetPoliciesRequest{
 		DefinedSets: slices.Collect(maps.Values(p.sets)), Policies: []*api.Policy{imports, exports},
 	})

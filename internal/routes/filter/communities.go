@@ -1,6 +1,8 @@
 package filter
 
 import (
+	"cmp"
+	"net/netip"
 	"slices"
 
 	"github.com/mppfd/mppfd/config"
@@ -41,24 +43,40 @@ func (n *Neighbor) hasAny(attrs *rib.Attrs, list []community.Pattern) bool {
 	return false
 }
 
-// Imported returns an accepted route with the communities that it has inside the AS, and whether they differ.
-// A customer's black hole gets NO_EXPORT (RFC 7999 section 3.2). Anyone else's BLACKHOLE is removed, so that no router acts on it.
-func (n *Neighbor) Imported(attrs rib.Attrs) (_ rib.Attrs, changed bool) {
-	add, remove := n.In.Add, n.In.Remove
+// importChanges gives a customer's black hole NO_EXPORT (RFC 7999 section 3.2). Anyone else's BLACKHOLE is removed, so
+// that no router acts on it.
+func (n *Neighbor) importChanges(attrs *rib.Attrs) (add, remove []community.Pattern) {
+	add, remove = n.In.Add, n.In.Remove
 	if attrs.Flags&rib.Blackhole != 0 && n.Role == config.Customer {
 		add = including(add, community.NoExport())
 	} else if attrs.Flags&rib.Blackhole != 0 {
 		remove = including(remove, community.Blackhole())
 	}
-	if n.MaxCommunities > 0 && n.count(&attrs) > n.MaxCommunities {
+	if n.MaxCommunities > 0 && n.count(attrs) > n.MaxCommunities {
 		remove = append(slices.Clip(remove), community.Pattern{community.Any, community.Any}, community.Pattern{community.Any, community.Any, community.Any})
 	}
+	return add, remove
+}
+
+// Imported returns an accepted route with the communities that it has inside the AS, and whether they differ.
+func (n *Neighbor) Imported(attrs rib.Attrs) (_ rib.Attrs, changed bool) {
+	add, remove := n.importChanges(&attrs)
 	if len(add)+len(remove) == 0 {
 		return attrs, false
 	}
-	edited, _ := rib.ParseAttrs(edit([]byte(attrs.Transitive), add, remove)) // they could be read before
+	edited, _ := rib.ParseAttrs(n.edit([]byte(attrs.Transitive), add, remove)) // they could be read before
 	attrs.Transitive, attrs.Flags = edited.Transitive, attrs.Flags&^rib.Blackhole|edited.Flags
 	return attrs, true
+}
+
+// ImportedWhole is Imported for vetted attributes as on the wire. It also gives the route's next hop.
+func (n *Neighbor) ImportedWhole(raw []byte, session netip.Addr) (_ []byte, nextHop netip.Addr) {
+	attrs, _ := rib.ParseAttrs(raw)
+	add, remove := n.importChanges(&attrs)
+	if nextHop = session; attrs.Flags&rib.Blackhole != 0 {
+		nextHop = cmp.Or(n.DiscardHop(session), session)
+	}
+	return n.edit(raw, add, remove), nextHop
 }
 
 func (n *Neighbor) count(attrs *rib.Attrs) int {
@@ -87,7 +105,7 @@ func (n *Neighbor) Exported(attrs []byte, drained bool) []byte {
 	if len(add)+len(n.Out.Remove) == 0 {
 		return attrs
 	}
-	return edit(attrs, add, n.Out.Remove)
+	return n.edit(attrs, add, n.Out.Remove)
 }
 
 func including(list []community.Pattern, p community.Pattern) []community.Pattern {
@@ -97,8 +115,8 @@ func including(list []community.Pattern, p community.Pattern) []community.Patter
 	return append(slices.Clip(list), p)
 }
 
-// edit adds no community that is there already (RFC 8092 section 3).
-func edit(attrs []byte, add, remove []community.Pattern) []byte {
+// edit adds no community that is there already (RFC 8092 section 3), and leaves mppfd's tags to the caller.
+func (n *Neighbor) edit(attrs []byte, add, remove []community.Pattern) []byte {
 	var standard, large []byte
 	for _, p := range add {
 		if p.Large() {
@@ -107,7 +125,9 @@ func edit(attrs []byte, add, remove []community.Pattern) []byte {
 			standard = p.Append(standard)
 		}
 	}
-	keep := func(item []byte) bool { return !matchesAny(remove, item) && !matchesAny(add, item) }
+	keep := func(item []byte) bool {
+		return len(item) == tag.WireSize && !n.tags.Lacks(item) || !matchesAny(remove, item) && !matchesAny(add, item)
+	}
 	edited := make([]byte, 0, len(attrs)+len(standard)+len(large)+8)
 	for a := range wire.All(attrs) {
 		switch a.Code {

@@ -38,6 +38,7 @@ type Source struct {
 
 	closed           atomic.Bool
 	routes4, routes6 atomic.Int64
+	changes          atomic.Uint64
 }
 
 func (s *Source) count(is4 bool) *atomic.Int64 {
@@ -49,6 +50,9 @@ func (s *Source) count(is4 bool) *atomic.Int64 {
 
 // Routes counts its routes of a family in the table, while it is open.
 func (s *Source) Routes(is4 bool) int64 { return s.count(is4).Load() }
+
+// Changes counts the changes to its routes in the table.
+func (s *Source) Changes() uint64 { return s.changes.Load() }
 
 // Close hides all routes of the source at once. Table.Sweep frees them.
 func (s *Source) Close() { s.closed.Store(true) }

@@ -13,9 +13,24 @@ import (
 
 // Table maps prefixes to routes. The zero value is empty, and it is safe for concurrent use.
 type Table struct {
-	mu     sync.RWMutex
-	routes bart.Table[[]entry]
-	pool   pool
+	mu       sync.RWMutex
+	routes   bart.Table[[]entry]
+	pool     pool
+	observer func(prefix netip.Prefix, route Route, removed bool)
+}
+
+// Observe has a function called for each route that is added, changed or removed; for those of a closed source, when
+// they are swept. It runs under the table's lock, so it must not block or use the table.
+func (t *Table) Observe(observer func(prefix netip.Prefix, route Route, removed bool)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.observer = observer
+}
+
+func (t *Table) changed(prefix netip.Prefix, route Route, removed bool) {
+	if route.Source.changes.Add(1); t.observer != nil {
+		t.observer(prefix, route, removed)
+	}
 }
 
 // Add stores a route in place of the one with the same source and path id. It returns that one.
@@ -33,6 +48,9 @@ func (t *Table) Add(prefix netip.Prefix, route Route) (old Route, replaced bool)
 		entries[i] = added
 		return entries, false
 	})
+	if old != route {
+		t.changed(prefix, route, false)
+	}
 	return old, replaced
 }
 
@@ -49,6 +67,9 @@ func (t *Table) Remove(prefix netip.Prefix, source *Source, pathID uint32) (old 
 		}
 		return entries, len(entries) == 0
 	})
+	if found {
+		t.changed(prefix, old, true)
+	}
 	return old, found
 }
 
@@ -152,6 +173,7 @@ func (t *Table) Sweep() {
 				if t.isOpen(e) {
 					kept = append(kept, e)
 				} else {
+					t.changed(prefix, t.pool.route(e), true)
 					t.pool.release(e)
 				}
 			}
