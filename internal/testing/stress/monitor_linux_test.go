@@ -2,6 +2,7 @@ package stress
 
 import (
 	"testing"
+	"time"
 
 	api "github.com/osrg/gobgp/v3/api"
 	"google.golang.org/grpc"
@@ -19,6 +20,9 @@ func (d *daemon) suspendMonitor(kind api.WatchEventRequest_Table_Filter_Type) (a
 		Table: &api.WatchEventRequest_Table{Filters: []*api.WatchEventRequest_Table_Filter{{Type: kind, Init: true}}},
 	}))
 	_, err := events.Recv()
+	if err != nil {
+		conn.Close()
+	}
 	return events, err
 }
 
@@ -35,7 +39,11 @@ func TestSuspendedMonitorsAreFewAndHoldNothingUp(t *testing.T) {
 	}
 	n.par.Send(withdraw(n.steered[0]))
 	n.Await("the withdrawal", func() bool { return !n.viaSouth(n.steered[0]) })
-	n.Await("a turn", func() bool { _, err := n.suspendMonitor(best); return err == nil })
+	n.Await("a turn", func() bool {
+		time.Sleep(100 * time.Millisecond)
+		_, err := n.suspendMonitor(best)
+		return err == nil
+	})
 	var err error
 	for err == nil {
 		_, err = first.Recv()
