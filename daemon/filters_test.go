@@ -9,6 +9,8 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/testing/testbed"
+	"github.com/mppfd/mppfd/internal/view/explain"
+	"github.com/mppfd/mppfd/internal/view/status"
 )
 
 // east is a session of heldWithEast. Loopback has only one IPv6 address.
@@ -87,6 +89,10 @@ func TestPrivateAndReservedSpacePassesNeitherWay(t *testing.T) {
 		awaitHolds(t, b, b.Session(acmeAms), append(atAcme, far, bench, other)...)
 	}
 	want(nil, nil, nil, nil)
+	e, err := status.Get[explain.Explanation](t.Context(), status.Client{Address: b.HTTP}, "/api/v1/explain?prefix="+theirs)
+	if err != nil || !slices.Equal(e.Rejected, []string{"session 5 (east at fra-out): the prefix is private or reserved"}) {
+		t.Errorf("explain gives %+v, %v", e, err)
+	}
 
 	allow := "    asn: 2000\n    allow: {prefixes: [10.0.0.0/8, 172.16.0.0/12, 'fd00::/8']}\n"
 	reload(t, b, "    asn: 2000\n", allow)

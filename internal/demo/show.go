@@ -156,7 +156,7 @@ func (d *demo) invite() {
 		"http://" + d.cfg.HTTP.String() + "/\tthe page",
 		"mppfd status --http " + d.cfg.HTTP.String() + "\thealth",
 		"mppfd explain 198.18.1.0/24 --http " + d.cfg.HTTP.String() + "\twhy a prefix leaves where it does",
-		gobgp + " global rib\tthe steered routes",
+		gobgp + " global rib\tthe steered and the learnt routes",
 		gobgp + " neighbor " + router.Address.String() + " adj-out\twhat router " + router.Name + " is sent, with the tags that become MEDs",
 		fmt.Sprintf("kill -HUP %d\treload %s", os.Getpid(), d.configPath()),
 	})

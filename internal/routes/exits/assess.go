@@ -104,7 +104,7 @@ func (s *Selector) Assess(prefix netip.Prefix, routes []rib.Route, a *Assessment
 			a.Unsteered = Unreadable
 		case source.Kind != rib.FromRouter && !located && !own:
 			continue
-		case held && s.Rejects(prefix, &attrs, place.Session) != "":
+		case held && s.rejects(prefix, &attrs, place.Session) != "":
 			continue
 		case !held && attrs.Tagged(s.tags.Steered()): // on own sessions the tag is a forgery, and is stripped
 			continue

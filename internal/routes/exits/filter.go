@@ -1,6 +1,7 @@
 package exits
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 
@@ -8,8 +9,22 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/rib"
 )
 
-// Rejects says why the filters of one of mppfd's own sessions do not accept its route, or returns "".
-func (s *Selector) Rejects(prefix netip.Prefix, attrs *rib.Attrs, session *config.Session) string {
+// Rejected names the routes to a prefix that the filters of mppfd's own sessions do not accept, each with the reason.
+func (s *Selector) Rejected(prefix netip.Prefix, routes []rib.Route) (list []string) {
+	for _, route := range routes {
+		place, located := s.sessions[Address{"", route.Source.Peer}]
+		if attrs := route.Attrs(); located && route.Source.Kind == rib.FromNeighbor && place.Session.Speaker == config.SpeakerMppfd {
+			if reason := s.rejects(prefix, &attrs, place.Session); reason != "" {
+				list = append(list, fmt.Sprintf("session %d (%s at %s): %s", place.Session.ID, s.cfg.Neighbors[place.Neighbor].Name, place.Session.Edge, reason))
+			}
+		}
+	}
+	slices.Sort(list)
+	return list
+}
+
+// rejects says why the filters of one of mppfd's own sessions do not accept its route, or returns "".
+func (s *Selector) rejects(prefix netip.Prefix, attrs *rib.Attrs, session *config.Session) string {
 	return s.filters[session.Address].Rejects(prefix, attrs, s.ROAs)
 }
 

@@ -42,6 +42,8 @@ type Explanation struct {
 	Route    *Route  `json:"route"`
 	Routes   []Route `json:"routes,omitempty"`
 	LastMove *Move   `json:"last_move"`
+	// Rejected names the routes to Query that the filters of mppfd's own sessions do not accept.
+	Rejected []string `json:"rejected,omitempty"`
 	// Inside lists the heaviest prefixes within a query that has no traffic itself.
 	Inside []analysis.Prefix `json:"inside,omitempty"`
 }
@@ -157,6 +159,7 @@ func (f Facts) Explain(query netip.Prefix) *Explanation {
 	}
 	q.addFlows(q.addExits())
 	q.addInside()
+	q.Rejected = f.Selector.Rejected(query, f.Table.Routes(query))
 	q.State, q.Summary = q.verdict()
 	return q.Explanation
 }

@@ -27,6 +27,9 @@ func (e *Explanation) Print(w io.Writer) error {
 	}
 	out.Line("State", "%s", e.State)
 	out.Line("", "%s", e.Summary)
+	for _, route := range e.Rejected {
+		out.Line("Rejected", "%s", route)
+	}
 	for _, r := range e.Routes {
 		note := ""
 		if r.Leaving {
