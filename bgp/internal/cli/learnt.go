@@ -140,6 +140,29 @@ func routeOf(e plain.Entry, from *Peer) Route {
 	return Route{Attrs: e.Attrs, NextHop: e.NextHop, ID: e.PathID, Since: e.Since, from: from, validation: e.Validation}
 }
 
+// unranked returns, from mppfd's own table, the learnt routes that GoBGP does not choose among.
+func (g *global) unranked(prefix netip.Prefix) (routes []Route) {
+	known := g.speaker.Table().Routes(prefix)
+	for _, r := range known {
+		if g.keeps && !g.hasNeighbors() && !isFromBMP(r.Source) && isReadable(r) {
+			routes = append(routes, g.heard(r))
+		}
+	}
+	return g.withFeeds(routes, known)
+}
+
+// toCount is routes for a summary, which needs no order and no details, and so asks GoBGP only for its policy's verdicts.
+func (g *global) toCount(ctx context.Context, prefixes []netip.Prefix) (map[netip.Prefix][]Route, error) {
+	if g.hasNeighbors() {
+		return g.routes(ctx, prefixes)
+	}
+	found := map[netip.Prefix][]Route{}
+	for _, prefix := range prefixes {
+		found[prefix] = append(g.speaker.Steered(prefix), g.unranked(prefix)...)
+	}
+	return found, nil
+}
+
 // best returns the route that routes lists first. It does not ask GoBGP.
 func (g *global) best(prefix netip.Prefix) (_ Route, found bool) {
 	if steered := g.speaker.Steered(prefix); len(steered) > 0 {
@@ -149,14 +172,8 @@ func (g *global) best(prefix netip.Prefix) (_ Route, found bool) {
 		route.from = g.peerOf(source)
 		return route, true
 	}
-	var routes []Route
-	known := g.speaker.Table().Routes(prefix)
-	for _, r := range known {
-		if g.keeps && !g.hasNeighbors() && !isFromBMP(r.Source) && isReadable(r) {
-			routes = append(routes, g.heard(r))
-		}
-	}
-	if routes = g.withFeeds(routes, known); len(routes) == 0 {
+	routes := g.unranked(prefix)
+	if len(routes) == 0 {
 		return Route{}, false
 	}
 	rank(routes)

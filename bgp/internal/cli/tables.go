@@ -211,6 +211,9 @@ func (s *service) ListPath(r *api.ListPathRequest, stream api.GobgpApi_ListPathS
 
 func (s *service) GetTable(ctx context.Context, r *api.GetTableRequest) (*api.GetTableResponse, error) {
 	t, err := s.table(r.GetTableType(), r.GetName(), true)
+	if kind := r.GetTableType(); kind == api.TableType_GLOBAL || kind == api.TableType_LOCAL {
+		t = s.globalTable().toCount
+	}
 	counts, all := &api.GetTableResponse{}, everything(r.GetFamily())
 	if err == nil && all.IsValid() {
 		err = s.visit(ctx, t, query{prefix: all, kind: api.TableLookupPrefix_LONGER}, func(_ netip.Prefix, routes []Route) error {

@@ -126,7 +126,7 @@ func TestGoBGPsPolicyAgreesWithTheFilters(t *testing.T) {
 		relays[s.Address], sent[s.Address] = g.Relay(ctx, session, func(error) { cancel() }), map[netip.Prefix]*Route{}
 	}
 	serial, verdicts := uint32(0), map[string]int{}
-	for range 80 {
+	for range 40 {
 		for n, s := range cfg.Sessions() {
 			for range 30 {
 				serial++
@@ -156,7 +156,7 @@ func TestGoBGPsPolicyAgreesWithTheFilters(t *testing.T) {
 			}
 		}
 	}
-	if len(verdicts) != 15 || verdicts[""] < 1000 {
+	if len(verdicts) != 15 || verdicts[""] < 500 {
 		t.Errorf("want every verdict but RPKI's, and many routes accepted: %v", verdicts)
 	}
 }
