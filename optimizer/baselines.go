@@ -28,7 +28,8 @@ func (s *state) btf(ctx context.Context) error {
 		best, chosen := offer{weight: infinity}, s.exitOf[k]
 		for j := range s.prefixes[k].exits {
 			if x := &s.prefixes[k].exits[j]; s.exitOf[k] == nil || s.exitOf[k] == x {
-				if o := s.cheapestEntrance(f, x); o.weight < best.weight {
+				o := s.cheapestEntrance(f, x)
+				if o.weight += f.size() * float64(x.surcharge); o.weight < best.weight {
 					best, chosen = o, x
 				}
 			}

@@ -89,7 +89,7 @@ func (p *pricer) annotate(ctx context.Context, plan *Plan) {
 	plan.LowerBound, plan.WideLowerBound = p.proved.Fields()
 	plan.PlacedAtMost = p.ideal.placed
 	if plan.Placed < p.ideal.placed {
-		plan.PlacedAtMost = p.mostPlaced(ctx)
+		plan.PlacedAtMost = max(p.mostPlaced(ctx), plan.Placed) // a flood may get an exit that is too small
 	}
 	// Where not all traffic can fit, any number bounds the cost. The ideal at least means something.
 	short := plan.PlacedAtMost < p.ideal.placed

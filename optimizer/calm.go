@@ -90,6 +90,7 @@ func (m *mover) improve(ctx context.Context) error {
 				return err
 			}
 			m.placeRest(k)
+			m.leaveBackup(k)
 		}
 		if m.moveForGain(); m.placed == placed && m.cost == cost {
 			break
@@ -141,7 +142,7 @@ func (m *mover) try(k int) outcome {
 // gain returns what prefix k would save at m.trial, or zero if it may not move for that.
 func (m *mover) gain(k int) float64 {
 	p := &m.prefixes[k]
-	if m.exitOf[k] == nil || p.Held && m.beforeExit[k] != nil {
+	if m.exitOf[k] == nil || m.beforeExit[k] != nil && (p.Held || m.exitOf[k].surcharge > 0) {
 		return 0
 	}
 	now := m.measure(k)

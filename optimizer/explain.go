@@ -153,5 +153,5 @@ func (s *state) idealEntrance(f *flow, x *exit) (in *portSide, weight float64) {
 		}
 	}
 	s.effort++
-	return in, weight + s.metric.weight[x.resource]
+	return in, weight + s.metric.weight[x.resource] + float64(x.surcharge)
 }

@@ -28,6 +28,10 @@ func (s *state) export(algorithm Algorithm) *Plan {
 	for k := range s.prefixes {
 		p, x := &s.prefixes[k], s.exitOf[k]
 		given := p.Prefix
+		if s.forced[k] {
+			s.exportForced(w, k)
+			continue
+		}
 		for i := p.first; i < p.end; i++ {
 			f, at := &s.flows[i], s.ways[i]
 			r := routes[at.path]
@@ -50,6 +54,24 @@ func (s *state) export(algorithm Algorithm) *Plan {
 		}
 	}
 	return w.plan
+}
+
+// exportForced lists a prefix whose flows all follow the IGP to an exit that has no room for them.
+func (s *state) exportForced(w *planWriter, k int) {
+	p, x := &s.prefixes[k], s.exitOf[k]
+	for i := p.first; i < p.end; i++ {
+		f := &s.flows[i]
+		entrance, reason := s.entranceOf(f), s.obstacle(f, x, f.rate)
+		for _, part := range s.parts[f.part : f.part+f.parts] {
+			if entrance == None {
+				w.unplaced(p.Prefix, p.Flows[part], None, reason)
+				continue
+			}
+			r := w.shortestRoute(s.Ports[entrance].Router, int(x.router))
+			w.excess(p.Prefix, leg{p.Flows[part], r, entrance, x.port, entrance}, reason, true)
+		}
+	}
+	w.endPrefix(Placement{Prefix: p.Prefix.Prefix}, int(x.port))
 }
 
 // whyUnplaced names the obstacle at the prefix's exit or, if it has none, at the exit where the

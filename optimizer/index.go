@@ -39,7 +39,10 @@ func (p *Problem) index(order []weighed) *indexed.Problem {
 		a, b := p.Routers[l.A], p.Routers[l.B]
 		for _, ends := range [][2]int{{l.A, l.B}, {l.B, l.A}} {
 			n.Arcs = append(n.Arcs, indexed.Arc{
-				Arc:  spf.Arc{From: ends[0], To: ends[1], Cost: l.Cost, Down: l.Down || a.Down || b.Down},
+				Arc: spf.Arc{
+					From: ends[0], To: ends[1], Cost: l.Cost, Down: l.Down || a.Down || b.Down,
+					CostedOut: l.Drained || p.Routers[ends[0]].Drained, // as a stub router does it (RFC 6987)
+				},
 				Link: l.Name, Capacity: l.Capacity, Drained: l.Drained || a.Drained || b.Drained,
 			})
 		}
@@ -77,11 +80,12 @@ func (p *Problem) indexPrefixes(n *indexed.Problem, order []weighed) {
 		*to = indexed.Prefix{
 			Prefix: given.Prefix, Given: k, First: first.flow,
 			Unsteered: given.Unsteered, Held: given.Held, Pinned: given.Pinned, OneExit: given.OneExit,
+			Drain: (*indexed.Bottleneck)(given.Drain), FixedMED: given.FixedMED,
 		}
 		for _, x := range given.Exits {
 			exits = append(exits, indexed.Exit{
 				Port: int32(p.exitPort(x)), Edge: int32(x.Edge), Neighbor: int32(x.Neighbor), Rank: x.Rank, Ineligible: x.Ineligible != "",
-				TieBreak: x.TieBreak, PathClass: x.PathClass, LosesOnMED: x.LosesOnMED, Hidden: x.Hidden, Inferior: x.Inferior,
+				TieBreak: x.TieBreak, PathClass: x.PathClass, LosesOnMED: x.LosesOnMED, Hidden: x.Hidden, Inferior: x.Inferior, Backup: x.Backup,
 			})
 		}
 		for _, f := range given.Flows {

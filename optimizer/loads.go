@@ -36,15 +36,7 @@ func Loads(p *Problem, plan *Plan) (*Load, error) {
 	if err != nil {
 		return nil, err
 	}
-	placed, unplaced := r.NewLoad().Placed(r.ways), r.NewLoad()
-	for k := range r.Prefixes {
-		prefix := &r.Prefixes[k]
-		for i := range prefix.Flows {
-			if !r.ways[prefix.First+i].Placed() {
-				r.addUnplaced(unplaced, prefix, i)
-			}
-		}
-	}
+	placed, unplaced := r.loads()
 	load := &Load{Edges: make([]EdgeLoad, len(p.Edges)), Links: make([]LinkLoad, len(p.Links))}
 	load.Cost, load.WideCost = placed.Cost.Plus(unplaced.Cost).Fields()
 	in, out := placed.Finish(), unplaced.Finish()
@@ -56,6 +48,19 @@ func Loads(p *Problem, plan *Plan) (*Load, error) {
 		load.Links[i] = LinkLoad{on(2 * i), on(2*i + 1)}
 	}
 	return load, nil
+}
+
+func (r *matcher) loads() (placed, unplaced *plainbgp.Load) {
+	placed, unplaced = r.NewLoad().Placed(r.ways), r.NewLoad()
+	for k := range r.Prefixes {
+		prefix := &r.Prefixes[k]
+		for i := range prefix.Flows {
+			if !r.ways[prefix.First+i].Placed() {
+				r.addUnplaced(unplaced, prefix, i)
+			}
+		}
+	}
+	return placed, unplaced
 }
 
 func (r *matcher) addUnplaced(l *plainbgp.Load, prefix *indexed.Prefix, i int) {

@@ -25,6 +25,7 @@ type matcher struct {
 	// sets has the members of each prefix that Selective steers, and unsteered marks those that it lists as unsteered.
 	sets      map[int32][]int32
 	unsteered []bool
+	withWay   map[netip.Prefix]bool
 	// missing has the parts of each split flow that are still to come.
 	missing map[int][]plainbgp.Part
 	// bySource chains the flows of the prefix at hand: the first of each source, then the next.
@@ -147,7 +148,7 @@ func (r *matcher) matchPlacement(placement *Placement) error {
 		return err
 	case exit == None:
 		return fmt.Errorf("the exit %q does not exist", placement.Egress+placement.EgressRouter)
-	case len(placement.Flows) == 0 && (r.plan.Algorithm != Selective || !steers):
+	case len(placement.Flows) == 0 && (!steers || r.plan.Algorithm != Selective && !r.hasWay(placement.Prefix)):
 		return errors.New("it is placed with no flow")
 	case (placement.Steered != nil) != (r.plan.Algorithm == Selective):
 		return errors.New("only selective, and that always, says whether it is steered")
@@ -158,6 +159,17 @@ func (r *matcher) matchPlacement(placement *Placement) error {
 		err = r.matchFlow(k, &placement.Flows[i], indexed.Way{Exit: int32(exit)}, !steers)
 	}
 	return err
+}
+
+// hasWay reports whether an unplaced flow to a prefix has one.
+func (r *matcher) hasWay(prefix netip.Prefix) bool {
+	if r.withWay == nil {
+		r.withWay = map[netip.Prefix]bool{}
+		for _, u := range r.plan.Unplaced {
+			r.withWay[u.Prefix] = r.withWay[u.Prefix] || u.Way != nil
+		}
+	}
+	return r.withWay[prefix]
 }
 
 func (r *matcher) matchSet(k int, placement *Placement) error {

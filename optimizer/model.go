@@ -2,6 +2,7 @@ package optimizer
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -23,8 +24,12 @@ type model struct {
 	parts []int32
 	// offered is the traffic of the prefixes that have an exit.
 	offered int64
-	// entrances holds In(h) for each neighbor and family, then each port alone, then nothing.
-	entrances [][]portSide
+	// entrances holds In(h) for each neighbor and family, then the parts of those that FixedMED leaves, then from
+	// firstGiven on each port alone, then nothing.
+	entrances  [][]portSide
+	firstGiven int32
+	// narrowed has the entrances of the flows that get such a part, by their number in the Problem.
+	narrowed map[int]int32
 	// terminal numbers the routers at which paths may start or end.
 	terminal  []int32
 	terminals []int // the router of each number
@@ -56,6 +61,8 @@ type exit struct {
 	portSide
 	edge, neighbor int32 // what rule 3 bars, or None
 	cost           int64
+	// surcharge is what a bit/s on a backup route weighs beyond its cost.
+	surcharge int64
 	// need is the room that the exit must have for Refined to give it the prefix: see guardExits.
 	need int64
 }
@@ -83,6 +90,7 @@ func newModel(b *plainbgp.Model, allGiven bool) *model {
 			m.guardExits(&m.prefixes[k])
 		}
 	}
+	m.surchargeBackups(pool)
 	return m
 }
 
@@ -132,6 +140,25 @@ func (m *model) listEntrances() {
 		add(h.Edges[0]...)
 		add(h.Edges[1]...)
 	}
+	m.narrowed = map[int]int32{}
+	known := map[string]int32{}
+	for k := range m.Prefixes {
+		prefix := &m.Prefixes[k]
+		for i := 0; len(prefix.FixedMED) > 1 && i < len(prefix.Flows); i++ {
+			if f := &prefix.Flows[i]; f.FollowsMED() {
+				// One MED steers all that a neighbor sends.
+				first := slices.IndexFunc(prefix.Flows, func(g indexed.Flow) bool { return g.FollowsMED() && g.Neighbor == f.Neighbor })
+				edges := m.bgp.Choices(prefix, first)
+				key := fmt.Sprint(f.Neighbor, edges)
+				if _, listed := known[key]; !listed {
+					known[key] = int32(len(m.entrances))
+					add(edges...)
+				}
+				m.narrowed[prefix.First+i] = known[key]
+			}
+		}
+	}
+	m.firstGiven = int32(len(m.entrances))
 	for port := range len(m.Ports) {
 		add(port)
 	}
@@ -143,7 +170,7 @@ func (m *model) onlyEntrance(port int32) int32 {
 	if port == None {
 		return int32(len(m.entrances) - 1)
 	}
-	return int32(2*len(m.Neighbors)) + port
+	return m.firstGiven + port
 }
 
 func (m *model) addFlows(k int, given *indexed.Prefix, allGiven bool, seen []int) {
@@ -155,7 +182,9 @@ func (m *model) addFlows(k int, given *indexed.Prefix, allGiven bool, seen []int
 			entrances = m.onlyEntrance(m.bgp.Entrance[given.First+i])
 		} else {
 			repeats = repeats || seen[source] == k+1
-			seen[source] = k + 1
+			if seen[source] = k + 1; len(given.FixedMED) > 1 {
+				entrances = m.narrowed[given.First+i]
+			}
 		}
 		m.flows = append(m.flows, flow{
 			rate: f.Rate, source: source, entrances: entrances, prefix: int32(k), part: int32(len(m.parts)), parts: 1,
@@ -194,11 +223,17 @@ func (m *model) mergeFlows(first int) {
 
 // appendExits appends the paper's Out(k), in the order of the edges.
 func (m *model) appendExits(exits []exit, given *indexed.Prefix) []exit {
-	start := len(exits)
+	start, onlyBackups := len(exits), true
 	for _, x := range given.Exits {
 		if port := int(x.Port); given.Unsteered == "" && !x.Ineligible && m.limit[m.Egress(port)] != closed {
-			exits = append(exits, exit{m.portSide(port, m.Egress(port)), x.Edge, x.Neighbor, m.Ports[port].EgressCost, 0})
+			exits = append(exits, exit{portSide: m.portSide(port, m.Egress(port)), edge: x.Edge, neighbor: x.Neighbor, cost: m.Ports[port].EgressCost})
+			if onlyBackups = onlyBackups && x.Backup; x.Backup {
+				exits[len(exits)-1].surcharge = 1
+			}
 		}
+	}
+	if onlyBackups && !m.bgp.MustSteer(given) {
+		return exits[:start] // plain BGP uses a better route, which a plan may not
 	}
 	slices.SortFunc(exits[start:], func(a, b exit) int { return cmp.Compare(a.port, b.port) })
 	return exits

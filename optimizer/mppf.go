@@ -50,7 +50,7 @@ func (s *state) assign(k int, x *exit) (cost outcome) {
 		}
 		if o := s.cheapestEntrance(&s.flows[i], x); o.path != nil {
 			s.accept(i, x, o)
-			cost.weight += o.weight
+			cost.weight += o.weight + s.flows[i].size()*float64(x.surcharge)
 		} else {
 			s.miss(&cost, s.flows[i].size())
 		}

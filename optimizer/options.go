@@ -24,6 +24,9 @@ type Options struct {
 	Calm     Calm
 	// OnlyOverloads keeps Selective from steering a prefix for gain.
 	OnlyOverloads bool
+	// LeastHarm makes the algorithms of one exit look after what they cannot place, as Selective always does. A
+	// heavy prefix goes where it harms least and others make way, and pins and drains hold. That may place less.
+	LeastHarm bool
 }
 
 // Calm limits the moves that are made only to lower the cost.

@@ -73,8 +73,8 @@ type Upgrade struct {
 }
 
 // Placement is a prefix with an exit and the flows that leave there, heaviest first. BGP and
-// Selective list a prefix once for each exit that carries flows. It has no flow only if Selective
-// steers a prefix of which nothing fits.
+// Selective list a prefix once for each exit that carries flows. It has no flow only if the
+// prefix is steered although nothing of it fits.
 type Placement struct {
 	Prefix netip.Prefix `json:"prefix"`
 	// Steered is set only by Selective. The flows of a prefix that it does not steer are on plain BGP's way.
@@ -145,7 +145,8 @@ type Unplaced struct {
 	Reason   string       `json:"reason"`
 	// AssumedIngress is set where a PlacedFlow would be Assumed.
 	AssumedIngress string `json:"assumed_ingress,omitempty"`
-	// Way is set if Selective steers the prefix: the flow then goes as planned, though it does not fit.
+	// Way is set if the flow goes as planned, though it does not fit: always where Selective steers its prefix, and
+	// otherwise where a prefix is steered without a placed flow.
 	Way *Way `json:"way,omitempty"`
 }
 
@@ -177,6 +178,6 @@ const (
 	CauseLost Cause = "lost"
 	// CauseGain: the new place is cheaper by more than Calm.MinGain.
 	CauseGain Cause = "gain"
-	// CauseUnneeded: Selective hands it back to plain BGP, or to better routes.
+	// CauseUnneeded: it goes back to better routes, or Selective hands it back to plain BGP.
 	CauseUnneeded Cause = "unneeded"
 )

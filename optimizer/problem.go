@@ -23,14 +23,15 @@ type Problem struct {
 	// LabelSwitched says that routers on the way do not look up a packet's destination, so that only
 	// the first router's choice of exit counts.
 	LabelSwitched bool
-	// MaxSteered caps the prefixes that Selective steers. Zero means no cap.
+	// MaxSteered caps the prefixes that Selective steers. Zero means no cap. Those steered for a drain do not
+	// count, and pins hold beyond it.
 	MaxSteered int
 }
 
 // Router is a node of the backbone.
 //
-// A plan sends nothing into, out of or through a router, link or edge that is Drained, though
-// plain BGP and the IGP still may. One that is Down has failed, and carries nothing at all.
+// A plan sends nothing into, out of or through a router, link or edge that is Drained. Plain BGP still uses its
+// edges, but the IGP crosses it only where there is no other way. One that is Down carries nothing at all.
 type Router struct {
 	Name    string
 	Drained bool
@@ -83,8 +84,12 @@ type Prefix struct {
 	Unsteered string
 	// Held forbids moving the prefix merely for gain.
 	Held bool
-	// Pinned makes Selective steer the prefix, whatever that costs.
+	// Pinned makes Selective steer the prefix, whatever that costs, and with Options.LeastHarm the others too.
 	Pinned bool
+	// Drain does the same on account of a drained edge. A prefix whose traffic plain BGP sends out by one needs none.
+	Drain *Bottleneck
+	// FixedMED lists the edges that send one MED whatever the plan. It lies between the recommended one and the others'.
+	FixedMED []int
 	// OneExit limits Selective to a set of one.
 	OneExit bool
 }
@@ -112,6 +117,8 @@ type Exit struct {
 	Hidden bool
 	// Inferior says that the route which a plan may use here ranks below the one that gives Rank.
 	Inferior bool
+	// Backup marks a route that its neighbor wants used only if its others have no room.
+	Backup bool
 }
 
 // Flow is the paper's t(h,k). A neighbor has several to one prefix only if they differ in Ingress;

@@ -137,11 +137,11 @@ func (s *rerouter) take(i int, whole bool) {
 }
 
 func (s *rerouter) weighWay(i int) float64 {
-	at, weight := s.ways[i], s.metric.weight
+	at, weight, x := s.ways[i], s.metric.weight, s.exitOf[s.flows[i].prefix]
 	if at.path == nil {
 		return infinity
 	}
-	return weight[at.ingress] + at.path.sum(weight) + weight[s.exitOf[s.flows[i].prefix].resource]
+	return weight[at.ingress] + at.path.sum(weight) + weight[x.resource] + float64(x.surcharge)
 }
 
 // makeWayForFlow removes flow i and what keeps it from a better way, if there is one.

@@ -40,7 +40,7 @@ func (e *setExplainer) explain(k int, given *Problem) []Alternative {
 }
 
 func (e *setExplainer) nearestTo(member int32, set []int32) (routers []string) {
-	distance := func(port int32, from int) float64 { return e.IGP.Toward(e.Ports[port].Router).Dist[from] }
+	distance := func(port int32, from int) float64 { return e.IGP.Toward(e.Ports[port].Router).Metric[from] }
 	for r := 0; set != nil && r < len(e.Routers); r++ {
 		if d := distance(member, r); d < infinity && !slices.ContainsFunc(set, func(other int32) bool { return distance(other, r) < d }) {
 			routers = append(routers, e.Routers[r].Name)

@@ -103,14 +103,10 @@ func (w *selectiveWriter) whyFull(given *indexed.Prefix, i int) string {
 }
 
 func (w *selectiveWriter) steered(given *indexed.Prefix, s *selective.Steering, placement Placement) {
-	placement.Why = w.why(s.Why)
-	for _, port := range s.Members {
-		if edge, router := w.bgp.PortNames(int(port)); edge != "" {
-			placement.Exits = append(placement.Exits, edge)
-		} else {
-			placement.ExitRouters = append(placement.ExitRouters, router)
-		}
+	if placement.Why = w.why(s.Why); placement.Why.Reason == ForDrain && placement.Why.Bottleneck == nil {
+		placement.Why.Bottleneck = new(Bottleneck(*given.Drain))
 	}
+	w.listMembers(&placement, s.Members)
 	for i, way := range s.Ways {
 		if way.Path == nil {
 			w.unsteered(given, i)
@@ -131,19 +127,6 @@ func (w *selectiveWriter) steered(given *indexed.Prefix, s *selective.Steering, 
 		w.endPrefix(placement, int(s.Ways[i].Exit))
 	}
 	w.endLegs(placement)
-}
-
-// excess adds a flow that goes as planned, although it does not fit.
-func (w *selectiveWriter) excess(given *indexed.Prefix, l leg, reason string, withoutLSP bool) {
-	way := &Way{Ingress: w.bgp.Ports[l.entrance].Edge, Path: l.route.routers, Links: l.route.links}
-	if way.Egress, way.EgressRouter = w.bgp.PortNames(int(l.exit)); l.unsteered != l.entrance {
-		way.BGPIngress = w.bgp.Ports[l.unsteered].Edge
-	}
-	if withoutLSP {
-		way.Path, way.Links = way.Path[:1:1], nil
-	}
-	w.unplaced(given, l.flow, int(l.entrance), reason)
-	w.plan.Unplaced[len(w.plan.Unplaced)-1].Way = way
 }
 
 func (w *selectiveWriter) why(found selective.Why) *Why {

@@ -191,8 +191,8 @@ func TestDrainsPinsAndTheCap(t *testing.T) {
 	l.Edges[0].Drained = true
 	plan := l.want(t, nil, "0 b drain", "1 b drain", "2 d drain")
 	l.MaxSteered = 1
-	l.want(t, nil, "0 b drain")
-	l.want(t, plan, "0 b drain")
+	l.want(t, nil, "0 b drain", "1 b drain", "2 d drain")
+	l.want(t, plan, "0 b drain", "1 b drain", "2 d drain")
 
 	l.Edges[0].Drained, l.Edges[3].EgressCapacity = false, 0
 	l.Prefixes[2].Pinned, l.Prefixes[2].Exits[0].Ineligible = true, "it is pinned to another edge"

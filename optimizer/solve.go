@@ -64,22 +64,15 @@ type planner struct {
 }
 
 func (p *planner) plan(ctx context.Context, n *names, options Options) (*Plan, error) {
-	var export func() *Plan
-	switch {
-	case p.algorithm == BGP:
-		export = func() *Plan { return plainPlan(p.bgp) }
-	case options.Previous != nil && p.algorithm != ICS:
-		m, err := p.replan(ctx, newMatcher(p.bgp, n, options.Previous), options.Calm)
+	export := func() *Plan { return plainPlan(p.bgp) }
+	if p.algorithm != BGP {
+		d, err := p.draft(ctx, n, options)
+		if export = d.export; err == nil && options.LeastHarm && p.algorithm != ICS {
+			export, err = p.leastHarm(ctx, n, options, d)
+		}
 		if err != nil {
 			return nil, err
 		}
-		export = func() *Plan { return m.export(p.algorithm) }
-	default:
-		s, err := p.afresh(ctx)
-		if err != nil {
-			return nil, err
-		}
-		export = func() *Plan { return s.export(p.algorithm) }
 	}
 	var plan *Plan
 	var ideal score
@@ -98,6 +91,30 @@ func (p *planner) plan(ctx context.Context, n *names, options Options) (*Plan, e
 	}
 	plan.LowerBound, plan.WideLowerBound = ideal.cost.Fields()
 	return plan, nil
+}
+
+// draft is a plan before it is written out.
+type draft struct {
+	*state
+	algorithm Algorithm
+	// mover is nil for a plan from nothing.
+	mover *mover
+}
+
+func (p *planner) draft(ctx context.Context, n *names, options Options) (d draft, err error) {
+	if d.algorithm = p.algorithm; options.Previous == nil || p.algorithm == ICS {
+		d.state, err = p.afresh(ctx)
+	} else if d.mover, err = p.replan(ctx, newMatcher(p.bgp, n, options.Previous), options.Calm); err == nil {
+		d.state = d.mover.state
+	}
+	return d, err
+}
+
+func (d draft) export() *Plan {
+	if d.mover != nil {
+		return d.mover.export(d.algorithm)
+	}
+	return d.state.export(d.algorithm)
 }
 
 // afresh plans from nothing, once.

@@ -12,6 +12,8 @@ type state struct {
 	room   []int64
 	exitOf []*exit // by prefix; nil until it has one
 	ways   []way   // by flow
+	// forced marks the prefixes that keep their exit although none of their flows is placed.
+	forced map[int]bool
 	score
 
 	// metric guides every choice. It is plain, which has no prices, except inside Refined.
@@ -71,7 +73,7 @@ func (s *state) addFlow(i int, x *exit, at way) {
 	s.room[at.ingress] -= rate
 	s.room[x.resource] -= rate
 	s.placed += rate
-	s.cost.Add(rate, at.path.cost+x.cost)
+	s.cost.Add(rate, at.path.cost+x.cost+x.surcharge)
 	s.effort += 2
 }
 
@@ -86,7 +88,7 @@ func (s *state) removeFlow(i int, x *exit) {
 	s.room[at.ingress] += rate
 	s.room[x.resource] += rate
 	s.placed -= rate
-	s.cost.Remove(rate, at.path.cost+x.cost)
+	s.cost.Remove(rate, at.path.cost+x.cost+x.surcharge)
 }
 
 // removePrefix takes all of prefix k out of the plan.
@@ -156,7 +158,7 @@ func (s *state) measure(k int) (o outcome) {
 		if p := s.ways[i].path; p == nil {
 			o.unplaced += s.flows[i].size()
 		} else {
-			o.weight += float64(s.flows[i].rate) * float64(p.cost+s.exitOf[k].cost)
+			o.weight += float64(s.flows[i].rate) * float64(p.cost+s.exitOf[k].cost+s.exitOf[k].surcharge)
 		}
 	}
 	return o
@@ -311,7 +313,7 @@ func (s *state) atBest(p *prefix, x *exit) (o outcome) {
 		if least+weight[x.resource] >= s.ceiling || f.source == x.neighbor {
 			s.miss(&o, f.size())
 		} else {
-			o.weight += f.size() * (least + weight[x.resource])
+			o.weight += f.size() * (least + weight[x.resource] + float64(x.surcharge))
 		}
 	}
 	s.effort += p.end - p.first

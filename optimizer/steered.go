@@ -18,7 +18,7 @@ func (p *Plan) Steered() iter.Seq[*Placement] {
 		if p == nil {
 			return
 		}
-		sets := map[netip.Prefix]*Placement{}
+		sets, hasWays := map[netip.Prefix]*Placement{}, slices.ContainsFunc(p.Unplaced, func(u Unplaced) bool { return u.Way != nil })
 		for i := range p.Prefixes {
 			placement := &p.Prefixes[i]
 			if !p.Steers(placement) {
@@ -27,7 +27,7 @@ func (p *Plan) Steered() iter.Seq[*Placement] {
 			if !yield(placement) {
 				return
 			}
-			if placement.Steered != nil && len(p.Unplaced) > 0 {
+			if hasWays {
 				sets[placement.Prefix] = placement
 			}
 		}

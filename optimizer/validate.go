@@ -132,6 +132,11 @@ func (p *Problem) validatePrefixes() (map[netip.Prefix]int, error) {
 			}
 			exitOf[p.exitPort(x)] = k + 1
 		}
+		for _, e := range prefix.FixedMED {
+			if !within(e, p.Edges) {
+				return nil, fmt.Errorf("%s: FixedMED has edge %d, which does not exist", prefix.Prefix, e)
+			}
+		}
 		for i, f := range prefix.Flows {
 			if !p.validFlow(f) {
 				return nil, fmt.Errorf("%s: flow %d is %+v: want a source and an ingress that exist", prefix.Prefix, i, f)

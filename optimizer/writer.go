@@ -103,6 +103,16 @@ func (w *planWriter) endPrefix(placement Placement, exit int) {
 	w.plan.Prefixes = append(w.plan.Prefixes, placement)
 }
 
+func (w *planWriter) listMembers(placement *Placement, ports []int32) {
+	for _, port := range ports {
+		if edge, router := w.bgp.PortNames(int(port)); edge != "" {
+			placement.Exits = append(placement.Exits, edge)
+		} else {
+			placement.ExitRouters = append(placement.ExitRouters, router)
+		}
+	}
+}
+
 // leg is a flow, or a part of one, that waits to be sorted by its exit.
 type leg struct {
 	flow           indexed.Flow
@@ -110,6 +120,19 @@ type leg struct {
 	entrance, exit int32
 	// unsteered is the entrance under plain BGP.
 	unsteered int32
+}
+
+// excess adds a flow that goes as planned, although it does not fit.
+func (w *planWriter) excess(given *indexed.Prefix, l leg, reason string, overIGP bool) {
+	way := &Way{Ingress: w.bgp.Ports[l.entrance].Edge, Path: l.route.routers, Links: l.route.links}
+	if way.Egress, way.EgressRouter = w.bgp.PortNames(int(l.exit)); l.unsteered != l.entrance {
+		way.BGPIngress = w.bgp.Ports[l.unsteered].Edge
+	}
+	if overIGP {
+		way.Path, way.Links = way.Path[:1:1], nil
+	}
+	w.unplaced(given, l.flow, int(l.entrance), reason)
+	w.plan.Unplaced[len(w.plan.Unplaced)-1].Way = way
 }
 
 // unsteered adds a prefix's flow i, on plain BGP's way if it has one.

@@ -48,6 +48,7 @@ func Solve(ctx context.Context, cfg *config.Config, p *optimizer.Problem, o Opti
 	options := optimizer.Options{
 		Algorithm: cmp.Or(o.Algorithm, optimizer.Algorithm(cfg.Optimizer.Algorithm)), Previous: o.InForce,
 		Calm: optimizer.Calm{MinGain: cfg.Steering.MinGain, MaxMoves: cfg.Steering.MaxMoves}, OnlyOverloads: cfg.Optimizer.OnlyOverloads,
+		LeastHarm: true,
 	}
 	if o.NoGain {
 		options.Calm.MaxMoves = 0

@@ -84,15 +84,17 @@ type Prefix struct {
 	Total                 int64
 	Unsteered             string
 	Held, Pinned, OneExit bool
+	Drain                 *Bottleneck
+	FixedMED              []int
 }
 
 // Exit is a port that has a route to a prefix.
 type Exit struct {
 	// Edge is the port, or None if that is a router's own.
-	Port, Edge, Neighbor                     int32
-	TieBreak, PathClass                      int32
-	Ineligible, LosesOnMED, Hidden, Inferior bool
-	Rank                                     int
+	Port, Edge, Neighbor                             int32
+	TieBreak, PathClass                              int32
+	Ineligible, LosesOnMED, Hidden, Inferior, Backup bool
+	Rank                                             int
 }
 
 // Flow is the traffic of one source to a prefix.

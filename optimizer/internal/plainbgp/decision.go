@@ -76,7 +76,7 @@ func (d *decision) usable(x *indexed.Exit) bool {
 func (d *decision) routerOf(x *indexed.Exit) int { return d.Ports[x.Port].Router }
 
 func (d *decision) distance(from int, x *indexed.Exit) float64 {
-	return d.IGP.Toward(d.routerOf(x)).Dist[from]
+	return d.IGP.Toward(d.routerOf(x)).Metric[from]
 }
 
 // best returns the choice of a router that sees every route, or nil.

@@ -19,6 +19,7 @@ type Model struct {
 	Entrance []int32
 
 	reflectors []int
+	hasDrain   bool
 	// transit caches spf.IGP.Spread, by head and tail.
 	transit map[[2]int][]float64
 	// parts holds the routes of all flows, those of flow i from firstPart[i] on.
@@ -40,6 +41,7 @@ func New(p *indexed.Problem) *Model {
 			m.reflectors = append(m.reflectors, r)
 		}
 	}
+	m.hasDrain = slices.ContainsFunc(p.Ports, func(port indexed.Port) bool { return port.Drained })
 	m.spread()
 	return m
 }

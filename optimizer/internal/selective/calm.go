@@ -44,7 +44,7 @@ func (p *planner) replan() (deferred int) {
 	}
 	copy(p.knee, p.comfortable)
 	p.crowded = 2 * p.unit
-	p.pin()
+	p.force()
 	p.trim()
 	p.handBack()
 	p.settle(overload)
@@ -84,7 +84,7 @@ func (p *planner) take(k int32, c *choice, cause Cause) {
 func (p *planner) worseThanPlain(now excess) bool {
 	plain := p.excessOf(p.plainLoad)
 	return now.drained >= plain.drained-trifle && (now.overLimit > plain.overLimit+0.01 || now.overCapacity > plain.overCapacity+0.01) &&
-		!slices.ContainsFunc(p.touched, func(k int32) bool { return p.Prefixes[k].Pinned })
+		!slices.ContainsFunc(p.touched, p.forced)
 }
 
 // startOver gives up a plan in force that single moves cannot make as good as plain BGP.
@@ -127,7 +127,9 @@ func (p *planner) keep(k int32, was *Steering) (kept *choice, whole bool) {
 	}
 	var set uint64
 	for _, x := range c.exits {
-		if slices.Contains(was.Members, x.port) && set&x.rivals == 0 {
+		// A route that has become inferior must not stay for the traffic that is not known.
+		idle := x.inferior && !slices.ContainsFunc(was.Ways, func(way indexed.Way) bool { return way.Entrance != none && way.Exit == x.port })
+		if slices.Contains(was.Members, x.port) && set&x.rivals == 0 && !idle {
 			set |= x.bit
 		}
 	}
@@ -183,7 +185,7 @@ func (p *planner) handBack() {
 		again = false
 		for _, k := range p.steeredPrefixes() {
 			now, prefix := p.chosen[k], &p.Prefixes[k]
-			if prefix.Pinned || p.stillGains(k) || prefix.Held && now.inferior == 0 && now.cost <= p.plain[k].cost && !p.OnlyOverloads {
+			if p.forced(k) || p.stillGains(k) || prefix.Held && now.inferior == 0 && now.cost <= p.plain[k].cost && !p.OnlyOverloads {
 				continue
 			}
 			to := p.plain[k]

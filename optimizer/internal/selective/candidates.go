@@ -44,10 +44,11 @@ type head struct {
 }
 
 type reach struct {
-	bit      uint64
-	exit     int
-	distance float64
-	pair     *pair
+	bit  uint64
+	exit int
+	// distance is what a bit/s costs over the IGP, and metric what the router chooses by.
+	distance, metric float64
+	pair             *pair
 }
 
 // sender is what gets one entrance: a flow, or all that a neighbor who follows MED has to the prefix.
@@ -72,7 +73,7 @@ func (h *head) member(set uint64) *reach {
 	for i := range h.nearest {
 		if r := &h.nearest[i]; set&r.bit != 0 {
 			for _, next := range h.nearest[i+1:] {
-				if next.distance != r.distance {
+				if next.metric != r.metric {
 					break
 				} else if set&next.bit != 0 {
 					return nil
@@ -109,7 +110,7 @@ func (p *planner) listExits(c *candidates) {
 		return
 	}
 	for j := range prefix.Exits {
-		if x := &prefix.Exits[j]; !p.Ports[x.Port].Down {
+		if x := &prefix.Exits[j]; !p.Ports[x.Port].Down && !p.Ports[x.Port].Drained {
 			best = min(best, x.Rank)
 		}
 	}
@@ -121,7 +122,7 @@ func (p *planner) listExits(c *candidates) {
 			x.Neighbor != none && slices.ContainsFunc(prefix.Flows, func(f indexed.Flow) bool { return f.Neighbor == x.Neighbor }) {
 			continue
 		}
-		c.exits = append(c.exits, exit{bit: 1 << j, port: x.Port, cost: float64(p.Ports[x.Port].EgressCost), inferior: x.Rank > best || x.Inferior})
+		c.exits = append(c.exits, exit{bit: 1 << j, port: x.Port, cost: float64(p.Ports[x.Port].EgressCost), inferior: x.Rank > best || x.Inferior || x.Backup})
 		class := slices.IndexFunc(firsts, x.Ties)
 		if class < 0 {
 			class, firsts, c.classes = len(firsts), append(firsts, x), append(c.classes, 0)
@@ -163,9 +164,11 @@ func (p *planner) listSenders(c *candidates) {
 		f := &prefix.Flows[s.flows[0]]
 		s.first = len(c.entrances)
 		p.addEntrance(c, s, p.Entrance[prefix.First+int(s.flows[0])])
-		for j := 0; f.FollowsMED() && j < len(p.EdgesOf(f.Neighbor, prefix)); j++ {
-			if port := p.EdgesOf(f.Neighbor, prefix)[j]; !p.drained[p.Ingress(port)] {
-				p.addEntrance(c, s, int32(port))
+		if f.FollowsMED() {
+			for _, port := range p.Choices(prefix, int(s.flows[0])) {
+				if !p.drained[p.Ingress(port)] {
+					p.addEntrance(c, s, int32(port))
+				}
 			}
 		}
 		if s.end-s.first == 1 {
@@ -193,11 +196,11 @@ func (p *planner) addEntrance(c *candidates, s *sender, port int32) {
 		h := head{router: router, nearest: make([]reach, 0, len(c.exits))}
 		for j, x := range c.exits {
 			tail := p.Ports[x.port].Router
-			if d := p.IGP.Toward(tail).Dist[router]; d < infinity {
-				h.nearest = append(h.nearest, reach{x.bit, j, d, p.pair(router, tail)})
+			if tree := p.IGP.Toward(tail); tree.Dist[router] < infinity {
+				h.nearest = append(h.nearest, reach{x.bit, j, tree.Dist[router], tree.Metric[router], p.pair(router, tail)})
 			}
 		}
-		slices.SortStableFunc(h.nearest, func(a, b reach) int { return cmp.Compare(a.distance, b.distance) })
+		slices.SortStableFunc(h.nearest, func(a, b reach) int { return cmp.Compare(a.metric, b.metric) })
 		at, c.heads = len(c.heads), append(c.heads, h)
 	}
 	c.entrances = append(c.entrances, entrance{port, at})

@@ -116,16 +116,16 @@ func (p *planner) bestMove(k int32) move {
 	if c == nil {
 		return best
 	}
-	now, pinned := p.current(k), p.Prefixes[k].Pinned
-	if p.capped && !now.steered() && p.steered >= p.MaxSteered && p.MaxSteered > 0 {
+	now, mustSteer := p.current(k), p.forced(k)
+	if p.capped && !mustSteer && !now.steered() && p.steered >= p.MaxSteered && p.MaxSteered > 0 {
 		return best
 	}
 	defer p.lift(now)()
 	penalty, before := p.weigh(now)
 	value := penalty + p.price(k, now)
-	forced := pinned && !now.steered()
+	forced := mustSteer && !now.steered()
 	consider := func(next *choice) {
-		if next == nil || next == now || pinned && !next.steered() || slices.ContainsFunc(next.legs, func(l leg) bool { return next.steered() && !p.mayUse(l.path) }) {
+		if next == nil || next == now || mustSteer && !next.steered() || slices.ContainsFunc(next.legs, func(l leg) bool { return next.steered() && !p.mayUse(l.path) }) {
 			return
 		}
 		penalty, after := p.weigh(next)

@@ -158,16 +158,13 @@ func (p *planner) trim() {
 		return
 	}
 	p.overloaded = p.fullPenalty()
-	p.bestFirst(p.steeredPrefixes(), func(k int32) move {
+	p.bestFirst(slices.DeleteFunc(p.steeredPrefixes(), p.forced), func(k int32) move {
 		now, plain := p.chosen[k], p.plain[k]
 		defer p.lift(now)()
 		steered, _ := p.weigh(now)
 		unsteered, _ := p.weigh(plain)
 		loss := unsteered + plain.cost - steered - now.cost
-		switch {
-		case p.Prefixes[k].Pinned:
-			loss = noWay * float64(1+p.Prefixes[k].Total)
-		case p.inForce[k] != nil && loss > 0:
+		if p.inForce[k] != nil && loss > 0 {
 			loss *= 1.5 // or noise would swap the prefixes around the cap at every plan
 		}
 		return move{k, plain, loss}
@@ -196,7 +193,7 @@ func (p *planner) prune() {
 		again = false
 		for _, k := range p.moved() {
 			now, base := p.chosen[k], p.baseline(k)
-			if now == base || p.Prefixes[k].Pinned || p.mayGain(k) && p.gains(k, now) ||
+			if now == base || p.forced(k) || p.mayGain(k) && p.gains(k, now) ||
 				base.steered() && (!now.steered() || slices.ContainsFunc(base.legs, func(l leg) bool { return !p.mayUse(l.path) })) {
 				continue
 			}

@@ -132,10 +132,13 @@ func (p *planner) interrupted() bool {
 	return p.timedOut
 }
 
-func (p *planner) pin() {
+func (p *planner) forced(k int32) bool { return p.MustSteer(&p.Prefixes[k]) }
+
+// force steers what pins and drains ask for.
+func (p *planner) force() {
 	p.overloaded = p.fullPenalty()
 	for _, k := range p.all {
-		if p.Prefixes[k].Pinned && !p.chosen[k].steered() {
+		if p.forced(k) && !p.chosen[k].steered() {
 			if m := p.bestMove(k); m.to != nil {
 				p.set(k, m.to)
 			}
@@ -145,7 +148,7 @@ func (p *planner) pin() {
 
 func (p *planner) planAfresh() {
 	p.gain = true
-	p.pin()
+	p.force()
 	p.trim()
 	start := p.attempt()
 	best := p.improve(start)
@@ -236,7 +239,7 @@ func (p *planner) mostGain() (value float64) {
 	return value
 }
 
-// harmless reports whether a plan is no worse than plain BGP with the pins: it has no more excess of any kind,
+// harmless reports whether a plan is no worse than plain BGP with the pins and drains: it has no more excess of any kind,
 // and costs more only for less. A drain is worth anything.
 func (p *planner) harmless(a, plain attempt) bool {
 	if a.drained < plain.drained-trifle {

@@ -92,7 +92,7 @@ func (b *Bound) listOffers(prefix *indexed.Prefix) bool {
 	for j := range prefix.Exits {
 		x := &prefix.Exits[j]
 		router := b.Ports[x.Port].Router
-		for e, dist := 0, b.IGP.Toward(router).Dist; e < n && usable(x); e++ {
+		for e, dist := 0, b.IGP.Toward(router).Metric; e < n && usable(x); e++ {
 			o := &s.offers[slices.Index(s.routers, router)*n+e]
 			if way := b.price(o.in, int(x.Port)); way.weight < o.weight {
 				*o = offer{way, dist[b.Ports[o.in].Router]}

@@ -191,7 +191,7 @@ func (p *planner) build(c *candidates, set uint64) *choice {
 // it was. A router forwards by prefix, so the flows that enter there share a path.
 func (p *planner) assemble(c *candidates, set uint64, pick func(*sender) (way leg, to *exit, head int)) *choice {
 	defer p.undo(len(p.saved))
-	built := &choice{members: set, legs: make([]leg, 0, len(c.senders))}
+	built := &choice{members: set, legs: make([]leg, 0, len(c.senders)), forDrain: p.MeetsDrain(c.prefix)}
 	p.headPaths = resize(p.headPaths, len(c.heads))
 	clear(p.headPaths)
 	for i := range c.senders {

@@ -24,6 +24,8 @@ type choice struct {
 	cost float64
 	// inferior is the traffic that leaves by routes which BGP ranks below its best.
 	inferior float64
+	// forDrain exempts it from MaxSteered.
+	forDrain bool
 }
 
 // leg is a flow, or a part of one, on its way from port to port.
@@ -58,6 +60,7 @@ type state struct {
 	chosen, plain []*choice
 	// touched lists the prefixes that have an entry in chosen.
 	touched []int32
+	// steered counts toward MaxSteered.
 	steered int
 	// saved lets a trial be undone exactly.
 	saved   []savedLoad
@@ -195,7 +198,9 @@ func (s *state) set(k int32, c *choice) {
 // count notes that a choice comes into use, or goes out of it.
 func (s *state) count(c *choice, n int) {
 	if c.steered() {
-		s.steered += n
+		if !c.forDrain {
+			s.steered += n
+		}
 		for _, l := range c.legs {
 			l.path.use(n)
 		}

@@ -15,9 +15,13 @@ type Why struct {
 func (p *planner) why(k int32) Why {
 	c, plain := p.chosen[k], p.plain[k]
 	w := Why{Reason: "hold_down", Resource: p.tightest(c, plain), Cost: c.cost, PlainCost: plain.cost}
-	switch r := w.Resource; {
-	case p.Prefixes[k].Pinned:
+	switch r, prefix := w.Resource, &p.Prefixes[k]; {
+	case prefix.Pinned:
 		w.Reason, w.Resource = "pin", none
+	case p.DrainedExit(prefix) != none:
+		w.Reason, w.Resource = "drain", int32(p.Egress(int(p.DrainedExit(prefix))))
+	case prefix.Drain != nil:
+		w.Reason, w.Resource = "drain", none
 	case r != none && p.drained[r]:
 		w.Reason = "drain"
 	case p.stillGains(k) && (r == none || p.plainLoad[r] <= p.limit[r]+trifle):

@@ -17,6 +17,8 @@ type Arc struct {
 	Cost     int64
 	// Down must be the same in both directions.
 	Down bool
+	// CostedOut makes the IGP use the arc only where there is no other way.
+	CostedOut bool
 }
 
 // Graph is the backbone without what is down.
@@ -45,12 +47,14 @@ func newGraph(routers int, arcs []Arc) *Graph {
 
 // Tree holds every router's shortest path to one router, its root.
 type Tree struct {
-	Dist  []float64 // Infinity if there is no path
-	Next  []int32   // the first arc of the path, or -1 at the root
-	Order []int32   // the routers that have a path, nearest first
-	rank  []int32   // each router's place in order
-	queue Queue
-	spare []int32
+	Dist []float64 // Infinity if there is no path
+	// Metric is the distance as routers see it, with what is costed out. Only IGP.Toward fills it.
+	Metric []float64
+	Next   []int32 // the first arc of the path, or -1 at the root
+	Order  []int32 // the routers that have a path, nearest first
+	rank   []int32 // each router's place in order
+	queue  Queue
+	spare  []int32
 }
 
 // NewTree returns a tree for Grow to fill.

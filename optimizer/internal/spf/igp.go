@@ -8,12 +8,26 @@ import (
 // IGP is the backbone as routers forward over it: shortest paths, split at each hop.
 type IGP struct {
 	*Graph
-	trees []atomic.Pointer[Tree] // by root, grown on first use
+	// metric is Cost, but above that of any other way for an arc that is costed out.
+	metric    []float64
+	costedOut bool
+	trees     []atomic.Pointer[Tree] // by root, grown on first use
 }
 
 // NewIGP takes the arcs in pairs: arc^1 is the opposite of arc, and may differ from it in cost.
 func NewIGP(routers int, arcs []Arc) *IGP {
-	return &IGP{Graph: newGraph(routers, arcs), trees: make([]atomic.Pointer[Tree], routers)}
+	g := &IGP{Graph: newGraph(routers, arcs), trees: make([]atomic.Pointer[Tree], routers)}
+	g.metric = slices.Clone(g.Cost)
+	aboveAll := 1.0
+	for _, cost := range g.Cost {
+		aboveAll += cost
+	}
+	for i, arc := range arcs {
+		if arc.CostedOut {
+			g.metric[i], g.costedOut = g.metric[i]+aboveAll, true
+		}
+	}
+	return g
 }
 
 // Toward returns the shortest paths to a router. It is safe for concurrent use.
@@ -25,14 +39,21 @@ func (g *IGP) Toward(root int) *Tree {
 }
 
 func (g *IGP) growToward(root int) *Tree {
-	g.trees[root].CompareAndSwap(nil, g.Grow(g.NewTree(), root, g.Cost))
+	t := g.Grow(g.NewTree(), root, g.metric)
+	if t.Metric = t.Dist; g.costedOut {
+		t.Dist = slices.Clone(t.Metric)
+		for _, at := range t.Order[1:] {
+			t.Dist[at] = t.Dist[g.Head[t.Next[at]]] + g.Cost[t.Next[at]]
+		}
+	}
+	g.trees[root].CompareAndSwap(nil, t)
 	return g.trees[root].Load()
 }
 
 // NextHops appends a router's equal-cost next hops. Rank keeps links of cost zero from looping.
 func (g *IGP) NextHops(hops []Hop, t *Tree, at int32) []Hop {
 	for _, h := range g.Hops[at] {
-		if t.Dist[h.To]+g.Cost[h.Arc] == t.Dist[at] && t.rank[h.To] < t.rank[at] {
+		if t.Metric[h.To]+g.metric[h.Arc] == t.Metric[at] && t.rank[h.To] < t.rank[at] {
 			hops = append(hops, h)
 		}
 	}

@@ -35,7 +35,7 @@ func (v *verifier) checkSet(prefix *indexed.Prefix, set []int32) error {
 func (v *verifier) checkMember(set []int32, way indexed.Way) error {
 	nearest, least, tied := int32(none), spf.Infinity, false
 	for _, port := range set {
-		switch d := v.IGP.Toward(v.Ports[port].Router).Dist[v.Ports[way.Entrance].Router]; {
+		switch d := v.IGP.Toward(v.Ports[port].Router).Metric[v.Ports[way.Entrance].Router]; {
 		case d < least:
 			nearest, least, tied = port, d, false
 		case d == least:
@@ -55,6 +55,22 @@ func (v *verifier) checkUnsteered(flow int, way indexed.Way) error {
 	parts := v.Parts(flow)
 	if way.Excess || way.Entrance != v.Entrance[flow] || !way.Split && (len(parts) != 1 || parts[0].Exit != way.Exit) {
 		return errors.New("it is unsteered, and not on plain BGP's way")
+	}
+	return nil
+}
+
+// checkCount holds the plan to MaxSteered. Drains do not count, and only pins may go beyond it.
+func (v *verifier) checkCount() error {
+	counted, pinned := 0, 0
+	for k := range v.plan.Sets {
+		if prefix := &v.Prefixes[k]; !v.MeetsDrain(prefix) {
+			if counted++; prefix.Pinned {
+				pinned++
+			}
+		}
+	}
+	if v.MaxSteered > 0 && counted > max(v.MaxSteered, pinned) {
+		return fmt.Errorf("it steers %d prefixes: want at most %d", counted, v.MaxSteered)
 	}
 	return nil
 }

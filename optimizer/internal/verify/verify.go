@@ -51,10 +51,7 @@ func Check(m *plainbgp.Model, plan *Plan) error {
 	if !plan.Unsteered && plan.Sets == nil && v.steered != plan.Placements {
 		return errors.New("a prefix is listed twice")
 	}
-	if m.MaxSteered > 0 && len(plan.Sets) > m.MaxSteered {
-		return fmt.Errorf("it steers %d prefixes: want at most %d", len(plan.Sets), m.MaxSteered)
-	}
-	if err := v.checkPaths(); err != nil {
+	if err := cmp.Or(v.checkCount(), v.checkPaths()); err != nil {
 		return err
 	}
 	return v.checkTotals()
@@ -117,8 +114,6 @@ func (v *verifier) checkPrefix(prefix *indexed.Prefix, set []int32) error {
 			err = cmp.Or(v.checkMember(set, way), v.checkSteering(prefix, f, way, v.Entrance[prefix.First+i]))
 		case v.plan.Sets != nil:
 			err = v.checkUnsteered(prefix.First+i, way)
-		case way.Excess:
-			err = errors.New("it is unplaced, and has a way")
 		default:
 			err = v.checkSteering(prefix, f, way, v.Entrance[prefix.First+i])
 		}
@@ -164,7 +159,7 @@ func (v *verifier) checkSteering(prefix *indexed.Prefix, f *indexed.Flow, way in
 		return fmt.Errorf("it must not be steered: %s", prefix.Unsteered)
 	case prefix.ExitAt(way.Exit).Ineligible:
 		return errors.New("its exit is not eligible")
-	case v.Ports[way.Entrance].Drained && v.plan.Sets == nil || v.Ports[way.Exit].Drained:
+	case v.Ports[way.Entrance].Drained && v.plan.Sets == nil && !way.Excess || v.Ports[way.Exit].Drained:
 		return errors.New("its entrance or exit is drained")
 	case ignores && (f.Ingress == unsteered || v.plan.Sets != nil) && way.Entrance != unsteered:
 		return errors.New("it ignores MED, and enters elsewhere")
