@@ -41,7 +41,7 @@ linters:
         sources:
           list-mode: lax
           files: ["**/internal/routes/**", "**/internal/traffic/**", "**/internal/network/**", "**/bgp/*.go", "!$test"]
-          allow: [github.com/mppfd/mppfd/internal/steering/tag]
+          allow: [github.com/mppfd/mppfd/internal/steering/tag, github.com/mppfd/mppfd/internal/steering/fingerprint]
           deny:
             - {pkg: github.com/mppfd/mppfd/internal/planning, desc: it comes later}
             - {pkg: github.com/mppfd/mppfd/internal/steering, desc: it comes later}

@@ -158,7 +158,7 @@ func (p *exportPolicy) med(r *outRoute) (_ uint32, has bool) {
 }
 
 func (p *exportPolicy) lowers(r *Route) bool {
-	return r.has(p.tags.Leaving(0)) || r.has(p.tags.Leaving(p.router.number))
+	return r.has(p.tags.Leaving(0)) && !r.has(p.tags.Prefer(p.router.number)) || r.has(p.tags.Leaving(p.router.number))
 }
 
 // turn orders the UPDATEs of a batch. A router acts on each as it comes, so its own member is announced first and lowered

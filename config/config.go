@@ -68,7 +68,7 @@ type Optimizer struct {
 	MaxASPathLength int `key:"max_as_path_length" range:"0 255"`
 	// MaxExtraASHops rules out exits whose AS_PATH exceeds that of BGP's choice by more.
 	MaxExtraASHops int `key:"max_extra_as_hops" range:"0 255"`
-	// RespectMED rules out the exits to which their neighbor has given a higher MED than to another.
+	// RespectMED keeps for overloads the exits to which their neighbor has given a higher MED than to another.
 	RespectMED bool `key:"respect_med"`
 }
 

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -28,6 +29,20 @@ func (l *LSP) ColorRank(color int) int {
 		return rank
 	}
 	return 0
+}
+
+// UnboundLSPs says why no route would follow the LSPs on which plans count, or returns "". With asked, the file
+// itself sets optimizer.paths.
+func (c *Config) UnboundLSPs() (warning string, asked bool) {
+	const advice = "optimizer.paths is lsp, but %s, so traffic follows the IGP and the plan's link loads do not hold: set optimizer.paths to igp, or %s"
+	switch asked = c.source.given["optimizer.paths"] != ""; {
+	case c.Optimizer.Paths != "lsp" || len(c.Links) == 0:
+	case c.BGP.NextHop == "neighbor":
+		warning = fmt.Sprintf(advice, "bgp.next_hop: neighbor binds no route to an LSP", "bgp.next_hop to loopback")
+	case c.LSP.Directory == "":
+		warning = fmt.Sprintf(advice, "without lsp.directory no router gets the LSPs", "lsp.directory")
+	}
+	return warning, asked
 }
 
 // LabelRange is a block of MPLS labels, both ends included, that no router uses for anything else.

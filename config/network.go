@@ -16,6 +16,8 @@ type Router struct {
 	Address netip.Addr `key:"address"`
 	Transport
 	Drain bool `key:"drain"`
+	// Down says that the router forwards nothing. Only that excuses a missing session.
+	Down bool `key:"down"`
 	// NoBGP marks a core router that only switches labels.
 	NoBGP Off `key:"runs_bgp"`
 	// Reflector marks a route reflector, whose clients are all routers that are none.

@@ -26,6 +26,7 @@ import (
 	"github.com/mppfd/mppfd/internal/steering/enforce"
 	"github.com/mppfd/mppfd/internal/steering/guard"
 	"github.com/mppfd/mppfd/internal/steering/lspdir"
+	"github.com/mppfd/mppfd/internal/steering/reload"
 	"github.com/mppfd/mppfd/internal/steering/standby"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/traffic/estimates"
@@ -61,6 +62,7 @@ type daemon struct {
 	enforcer  *enforce.Enforcer
 	standby   *standby.Standby
 	history   history.History
+	policies  reload.Policies
 	speaker   *bgp.Speaker
 	// station is nil without bmp.listen.
 	station *bmp.Station
@@ -78,6 +80,7 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 	configureLog(d.Log, cfg.Log)
+	d.policies.Read(cfg)
 	var listener net.Listener
 	if cfg.HTTP.IsValid() {
 		if listener, err = net.Listen("tcp", cfg.HTTP.String()); err != nil {

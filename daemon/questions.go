@@ -5,7 +5,9 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning/whatif"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/steering/reload"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
 	"github.com/mppfd/mppfd/internal/view/status"
@@ -35,7 +37,12 @@ func (d *daemon) Running(latest *analysis.Analysis) (*whatif.Running, error) {
 	c := d.routes.Sessions()
 	r := &whatif.Running{
 		Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack,
-		Monitored: c.Monitored, Reflectors: c.Reflectors, NoSets4: c.NoSets4, NoSets6: c.NoSets6,
+		Monitored: c.Monitored, Reflectors: c.Reflectors, NoSets4: c.NoSets4, NoSets6: c.NoSets6, Up: map[string]bool{},
+	}
+	for _, s := range c.List() {
+		if s.Router != "" && s.State != learnt.Down {
+			r.Up[s.Router] = true
+		}
 	}
 	if d.traffic.Measurement() != nil {
 		r.Measured = &whatif.Measured{IgnoreMED: d.traffic.IgnoringMED(c.Config())}
@@ -67,3 +74,6 @@ func (d *daemon) Routes(destinations []netip.Prefix) []whatif.Route {
 	})
 	return all
 }
+
+// Settings is part of web.Daemon.
+func (d *daemon) Settings() *reload.Running { return reload.Describe(d.routes.Sessions()) }

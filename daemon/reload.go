@@ -4,11 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"reflect"
 	"strings"
 	"time"
 
-	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/steering/reload"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/systemd"
 )
@@ -43,7 +42,8 @@ func (d *daemon) reload(ctx context.Context) (needRestart []string, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("the configuration is refused, and nothing has changed: %w", err)
 	}
-	needRestart = keepFixed(cfg, d.routes.Config())
+	d.policies.Read(cfg)
+	needRestart = reload.KeepFixed(cfg, d.routes.Config())
 	var fixed error
 	if len(needRestart) > 0 {
 		fixed = errors.New(strings.Join(needRestart, ", "))
@@ -59,28 +59,4 @@ func (d *daemon) reload(ctx context.Context) (needRestart []string, err error) {
 	}
 	d.traffic.Reconfigure(cfg)
 	return needRestart, errors.Join(d.speaker.Reconfigure(ctx, cfg), d.estimates.Reload(cfg))
-}
-
-// keepFixed puts back the keys that cannot change while the daemon runs, and names those that did.
-func keepFixed(next, running *config.Config) (changed []string) {
-	keep(&changed, "asn", &next.ASN, running.ASN)
-	keep(&changed, "bgp.router_id", &next.BGP.RouterID, running.BGP.RouterID)
-	keep(&changed, "bgp.listen", &next.BGP.Listen, running.BGP.Listen)
-	keep(&changed, "bgp.listen6", &next.BGP.Listen6, running.BGP.Listen6)
-	keep(&changed, "bgp.api", &next.BGP.API, running.BGP.API)
-	keep(&changed, "bgp.communities", &next.BGP.Communities, running.BGP.Communities)
-	keep(&changed, "bgp.keep_tables", &next.BGP.KeepTables, running.BGP.KeepTables)
-	keep(&changed, "bgp.rpki", &next.BGP.RPKI, running.BGP.RPKI)
-	keep(&changed, "bmp.listen", &next.BMP.Listen, running.BMP.Listen)
-	keep(&changed, "traffic.collector.listen", &next.Traffic.Collector.Listen, running.Traffic.Collector.Listen)
-	keep(&changed, "lsp.first_color", &next.LSP.FirstColor, running.LSP.FirstColor)
-	keep(&changed, "http", &next.HTTP, running.HTTP)
-	keep(&changed, "standby.primary", &next.Standby.Primary, running.Standby.Primary)
-	return changed
-}
-
-func keep[T any](changed *[]string, key string, next *T, running T) {
-	if !reflect.DeepEqual(*next, running) {
-		*changed, *next = append(*changed, key), running
-	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/standby"
 	"github.com/mppfd/mppfd/internal/view/analysis"
+	"github.com/mppfd/mppfd/internal/view/drain"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -60,7 +61,8 @@ func (d *daemon) Status() *status.Status {
 	if err := d.Healthy(); err != nil {
 		warn("%v", err)
 	}
-	if latest := d.Analysis(); latest == nil {
+	latest := d.Analysis()
+	if latest == nil {
 		warn("there is no plan yet: the tables are still arriving")
 		s.Warnings = append(s.Warnings, c.Faults()...)
 	} else {
@@ -68,6 +70,12 @@ func (d *daemon) Status() *status.Status {
 		s.Plan.Enforced = latest.Enforced && (c.Steers(true) || c.Steers(false))
 		s.Warnings = append(s.Warnings, slices.Concat(blocked(c.Snapshot, latest.Plan), c.Faults(), latest.Warnings(s.Plan.Enforced))...)
 	}
+	if warning, asked := c.Config().UnboundLSPs(); warning != "" && (asked || s.Plan != nil && s.Plan.LSPs > 0) {
+		warn("%s", warning)
+	}
+	warnings, notes := d.policies.Remarks(c.Policies)
+	s.Drains = d.drains(c, latest)
+	s.Warnings, s.Notes = append(s.Warnings, slices.Concat(warnings, status.Stuck(s.Drains))...), slices.Concat(s.Notes, notes)
 	if counts.CutTags > 0 {
 		warn("%d entrances and LSP colours of light flows are left out of the steered routes: see steering.max_tags", counts.CutTags)
 	}
@@ -76,6 +84,15 @@ func (d *daemon) Status() *status.Status {
 	}
 	s.Warnings = append(s.Warnings, d.alerts.List()...)
 	return s
+}
+
+func (d *daemon) drains(c *learnt.Sessions, latest *analysis.Analysis) []status.Drain {
+	facts := drain.Facts{Sessions: c, Analysis: latest, SteeredTo: d.guard.OnEdge}
+	facts.SentFor, facts.Sent = d.enforcer.SentSince(c.Config())
+	if m := d.traffic.Measurement(); m != nil {
+		facts.Measured = m.Flows
+	}
+	return facts.Report()
 }
 
 func oneExit(v *learnt.Snapshot) map[string]string {

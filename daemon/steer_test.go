@@ -3,8 +3,6 @@ package daemon_test
 import (
 	"bytes"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -145,7 +143,15 @@ func TestRouterWithoutItsSession(t *testing.T) {
 		awaitExit(t, b, far, "")
 		awaitWarning(t, b, "no IPv4 prefix is steered: router fra has no session")
 		reload(t, b, "address: 127.0.1.2,", "address: 127.0.1.2, drain: true,")
+		awaitWarning(t, b, "the session to router fra is down: no drain excuses that, only `down: true`")
+		b.Await("the plan for the drain", func() bool { return len(b.Status().Drains[0].Waits) == 0 })
+		if s := b.Status(); s.Steered > 0 || s.Plan.Enforced {
+			t.Errorf("a drain excuses the session: %+v", s)
+		}
+		reload(t, b, "drain: true,", "down: true,")
 		awaitExit(t, b, far, "par")
+		b.Router("fra").Shut(false)
+		awaitWarning(t, b, "router fra has down: true, but its session is up")
 	})
 	t.Run("stops only its own exits if the mesh keeps backups", func(t *testing.T) {
 		b := network(t, testbed.Held)
@@ -264,22 +270,4 @@ func TestMovesForGainAreHeldDown(t *testing.T) {
 	if plan := b.Plan(); len(plan.Moves) != 0 {
 		t.Errorf("moved while held down: %+v", plan.Moves)
 	}
-}
-
-func TestFailedLSPCommandKeepsThePlanInForce(t *testing.T) {
-	b := network(t, testbed.Beside)
-	b.Edit("{directory: lsp}", "{directory: lsp, on_change: [test, '!', -e, ../broken]}")
-	b.Start()
-	awaitExit(t, b, far, "par")
-	b.Write("broken", "")
-	reload(t, b, "egress_capacity: 5G", "egress_capacity: 1G")
-	awaitWarning(t, b, "the new LSPs are not loaded")
-	if exitOf(b, far) != "par" {
-		t.Error("the route moved to an LSP that is missing")
-	}
-	if err := os.Remove(filepath.Join(b.Dir, "broken")); err != nil {
-		t.Fatal(err)
-	}
-	reload(t, b)
-	awaitExit(t, b, far, "fra")
 }

@@ -52,7 +52,7 @@ func Follow(p *Problem, plan *Plan) (*Plan, error) {
 		}
 		w.endLegs(placement)
 	}
-	w.plan.BGPCost, w.plan.LowerBound = b.Cost().Total, min(plan.LowerBound, w.plan.Cost)
+	w.plan.BGPCost, w.plan.WideBGPCost = b.Cost().Fields()
 	return w.plan, nil
 }
 

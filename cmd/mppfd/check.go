@@ -14,6 +14,7 @@ import (
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/planning/whatif"
 	"github.com/mppfd/mppfd/internal/routes/exits"
+	"github.com/mppfd/mppfd/internal/steering/reload"
 	"github.com/mppfd/mppfd/internal/traffic"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/terminal"
@@ -37,7 +38,8 @@ A configuration with bgp.router_id is also checked for all that the daemon needs
 traffic, it plans, and says where another setting would do better.
 
 With --against-running it also plans with the running daemon's routes, starting from its plan, and
-shows what a reload would move. It asks at the configuration's http address, or at --http.`,
+shows what a reload would move, which routers would need a new policy, and what would pause
+steering. It asks at the configuration's http address, or at --http.`,
 		Example: "  mppfd check --config mppfd.yaml\n  mppfd check --config next.yaml --against-running",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -79,6 +81,8 @@ type verdict struct {
 	// Notes say what could be better.
 	Notes  []string           `json:"notes,omitempty"`
 	Reload *whatif.Difference `json:"reload,omitempty"`
+	// Effects is what the reload would ask beyond itself.
+	*reload.Effects
 }
 
 func (v *verdict) Print(w io.Writer) error {
@@ -93,11 +97,19 @@ func (v *verdict) Print(w io.Writer) error {
 	for _, note := range v.Notes {
 		fmt.Fprintln(w, "Could be better:", terminal.Printable(note))
 	}
-	if err != nil || v.Reload == nil {
+	if err == nil && v.Reload != nil {
+		fmt.Fprintln(w)
+		err = v.Reload.Print(w)
+	}
+	if err != nil || v.Effects == nil {
 		return err
 	}
-	fmt.Fprintln(w)
-	return v.Reload.Print(w)
+	// These come last, where the eye is.
+	var out terminal.Output
+	out.List("Routers to reload, with what `mppfd policy` prints from this file", v.Effects.Routers)
+	out.List("Steering would pause", v.Pauses)
+	out.List("Take care", v.Hazards)
+	return out.Print(w)
 }
 
 func (c *checker) check(cmd *cobra.Command, v *verdict) error {
@@ -106,7 +118,8 @@ func (c *checker) check(cmd *cobra.Command, v *verdict) error {
 		return err
 	}
 	var unfit error
-	if c.forDaemon || c.againstRunning || cfg.BGP.RouterID.IsValid() {
+	forDaemon := c.forDaemon || c.againstRunning || cfg.BGP.RouterID.IsValid()
+	if forDaemon {
 		unfit = cfg.Runnable()
 	}
 	files, err := c.files(cmd, cfg)
@@ -116,8 +129,11 @@ func (c *checker) check(cmd *cobra.Command, v *verdict) error {
 	v.Valid, v.Flows, v.Warnings = true, len(files.Flows), cfg.Warnings()
 	v.Read = files.Readings
 	v.Routers, v.Links, v.Edges, v.Neighbors = len(cfg.Routers), len(cfg.Links), len(cfg.Edges), len(cfg.Neighbors)
+	if warning, asked := cfg.UnboundLSPs(); warning != "" && (asked || forDaemon) {
+		v.Warnings = append(v.Warnings, warning)
+	}
 	if c.againstRunning {
-		v.Reload, err = c.preview(cmd, cfg, files.Flows)
+		err = c.preview(cmd, cfg, files.Flows, v)
 	} else {
 		v.Notes = advise(cmd.Context(), cfg, files)
 	}
@@ -138,13 +154,24 @@ func advise(ctx context.Context, cfg *config.Config, files *problem.Files) []str
 	return nil
 }
 
-func (c *checker) preview(cmd *cobra.Command, cfg *config.Config, flows []traffic.Flow) (*whatif.Difference, error) {
+func (c *checker) preview(cmd *cobra.Command, cfg *config.Config, flows []traffic.Flow, v *verdict) (err error) {
 	if !cmd.Flags().Changed("http") {
 		if c.daemon.Address = cfg.HTTP.AddrPort; !c.daemon.Address.IsValid() {
-			return nil, errors.New("the configuration turns http off: give the daemon's address with --http")
+			return errors.New("the configuration turns http off: give the daemon's address with --http")
 		}
 	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), 2*askTimeout+cfg.Optimizer.TimeLimit)
 	defer cancel()
-	return whatif.Preview(ctx, c.daemon, cfg, flows)
+	running, unknown := status.Get[reload.Running](ctx, c.daemon, "/api/v1/preview/settings")
+	if unknown == nil && running.Version != reload.Version {
+		unknown = fmt.Errorf("it answers in version %d: want version %d", running.Version, reload.Version)
+	}
+	if unknown == nil {
+		v.Effects = running.Effects(cfg)
+	}
+	// A daemon of an earlier release has a preview all the same.
+	if v.Reload, err = whatif.Preview(ctx, c.daemon, cfg, flows); err == nil && unknown != nil {
+		v.Warnings = append(v.Warnings, "the daemon does not tell which routers need a new policy, nor what would pause steering: "+unknown.Error())
+	}
+	return err
 }

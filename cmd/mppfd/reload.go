@@ -29,7 +29,7 @@ func reloadCommand() *cobra.Command {
 			}
 			ctx, cancel := context.WithTimeout(cmd.Context(), time.Minute)
 			defer cancel()
-			outcome, err := reload(ctx, path, pid)
+			outcome, err := askToReload(ctx, path, pid)
 			if err == nil {
 				fmt.Fprintln(cmd.OutOrStdout(), outcome)
 			}
@@ -41,8 +41,8 @@ func reloadCommand() *cobra.Command {
 	return cmd
 }
 
-// reload signals even if the file is bad, so that the daemon's log and status say so too.
-func reload(ctx context.Context, path string, pid int) (outcome string, err error) {
+// askToReload signals even if the file is bad, so that the daemon's log and status say so too.
+func askToReload(ctx context.Context, path string, pid int) (outcome string, err error) {
 	var daemon status.Client
 	var before *status.Status
 	cfg, fault := config.Load(path)

@@ -21,15 +21,23 @@ const askTimeout = 30 * time.Second
 
 func statusCommand() *cobra.Command {
 	var daemon status.Client
+	var wait drainWait
 	format := "text"
 	cmd := &cobra.Command{
 		Use:   "status",
 		Short: "Show the running daemon's health, sessions, plan and fullest edges and links",
 		Long: "Ask the running daemon how it is. The exit code is 1 if something needs attention,\n" +
-			"or if the daemon does not answer.",
-		Example: "  mppfd status\n  mppfd status --http 127.0.0.1:8179 --format json",
+			"or if the daemon does not answer.\n\n" +
+			"With --wait-drained it says what is left on a drained edge, link or router, and ends with 0\n" +
+			"once that is safe to unplug. KIND:NAME tells apart two things of one name.",
+		Example: "  mppfd status\n  mppfd status --http 127.0.0.1:8179 --format json\n  mppfd status --wait-drained fra-north",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if cmd.Flags().Changed("wait-drained") {
+				return wait.run(cmd, daemon, format)
+			} else if cmd.Flags().Changed("timeout") {
+				return usageError{errors.New("--timeout is for --wait-drained")}
+			}
 			ctx, cancel := context.WithTimeout(cmd.Context(), askTimeout)
 			defer cancel()
 			s, err := status.Get[status.Status](ctx, daemon, "/api/v1/status")
@@ -42,6 +50,8 @@ func statusCommand() *cobra.Command {
 			return err
 		},
 	}
+	cmd.Flags().StringVar(&wait.name, "wait-drained", "", "wait until the edge, link or router of this `name` is safe to unplug")
+	cmd.Flags().DurationVar(&wait.timeout, "timeout", 10*time.Minute, "give up that wait after this `time`; 0 is never")
 	httpFlag(cmd, &daemon)
 	choiceFlag(cmd, &format, "format", "output format", "text", "json")
 	return cmd

@@ -28,6 +28,8 @@ type Planned struct {
 	HeldBack bool
 	// Enforced marks a plan that was handed to the guard, its LSPs being loaded.
 	Enforced bool
+	// Waiting is the plan that is wanted, if this is only the part of it that can do without the LSPs that are not loaded.
+	Waiting *Planned
 }
 
 // Options is what a plan depends on beyond its configuration and problem.

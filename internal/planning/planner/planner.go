@@ -106,7 +106,7 @@ func (p *Planner) awaitTables(ctx context.Context) bool {
 		steering := &v.Config().Steering
 		missing := false
 		for _, s := range v.List() {
-			missing = missing || s.State == learnt.Down && s.Speaker != config.SpeakerRouter
+			missing = missing || s.State == learnt.Down && s.Speaker != config.SpeakerRouter && !v.MayBeDown(s)
 		}
 		if waited > steering.StartupTimeout || !v.Loading() && (!missing || waited > max(leastPatience, 10*steering.Settle)) {
 			return true
@@ -174,7 +174,10 @@ func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.P
 	cfg := sessions.Config()
 	live := problem.Live{
 		MaxPrefixes: cfg.Steering.MaxPrefixes, Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(cfg),
-		Held: slices.Collect(maps.Keys(p.held)),
+		Held: slices.Collect(maps.Keys(p.held)), NoEntrances: sessions.Policies.NoEntrances,
+	}
+	if last != nil && last.Waiting != nil {
+		last = last.Waiting
 	}
 	// A plan that was never announced is no reason to hold still.
 	if last != nil && !last.HeldBack {

@@ -26,6 +26,8 @@ type Live struct {
 	Down map[*config.Session]bool
 	// IgnoresMED names the neighbors that were seen to enter where they like. That counts under `honors_med: auto`.
 	IgnoresMED map[string]bool
+	// NoEntrances names the neighbors to which none is recommended at present.
+	NoEntrances map[string]bool
 	// Held lists the prefixes that may not move for gain.
 	Held []netip.Prefix
 }
@@ -34,6 +36,7 @@ type builder struct {
 	*optimizer.Problem
 	selector *exits.Selector
 	table    *rib.Table
+	live     Live
 	// index maps each prefix of the traffic, and each learnt one, to its place in Prefixes.
 	index map[netip.Prefix]int32
 	// toAll marks the prefixes that are announced to peers and providers, and not only customers.
@@ -44,15 +47,17 @@ type builder struct {
 // Build makes the problem. The same input gives the same problem, in whatever order it came.
 func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, live Live) *optimizer.Problem {
 	b := &builder{
-		Problem: network(selector, live.Down), selector: selector, table: table,
+		Problem: network(selector, live.Down), selector: selector, table: table, live: live,
 		index: make(map[netip.Prefix]int32, len(flows)/4),
 	}
-	b.addFlows(flows, live.IgnoresMED)
+	b.addFlows(flows)
+	b.markDrains()
+	b.Prefixes = slices.DeleteFunc(b.Prefixes, func(p optimizer.Prefix) bool { return len(p.Flows) == 0 })
 	slices.SortFunc(b.Prefixes, func(x, y optimizer.Prefix) int { return x.Prefix.Compare(y.Prefix) })
 	if selector.Config().Optimizer.Algorithm == string(optimizer.Selective) {
 		b.RecallEntrances(live.InForce)
 	} else if live.MaxPrefixes > 0 {
-		limit(b.Prefixes, live.MaxPrefixes, live.InForce)
+		b.limit(live.MaxPrefixes, live.InForce)
 	}
 	for _, prefix := range live.Held {
 		if k, found := slices.BinarySearchFunc(b.Prefixes, prefix, func(p optimizer.Prefix, q netip.Prefix) int { return p.Prefix.Compare(q) }); found {
@@ -62,7 +67,7 @@ func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, liv
 	return b.Problem
 }
 
-func (b *builder) addFlows(flows []traffic.Flow, ignoresMED map[string]bool) {
+func (b *builder) addFlows(flows []traffic.Flow) {
 	// Counting first lets all flows share one allocation.
 	places, counts := make([]int32, len(flows)), []int{}
 	for i, f := range flows {
@@ -89,17 +94,20 @@ func (b *builder) addFlows(flows []traffic.Flow, ignoresMED map[string]bool) {
 			continue
 		}
 		n := &b.selector.Config().Neighbors[h]
-		// A neighbor that is not sent the route is not sent a MED either.
-		unreached := !b.toAll[places[i]] && (n.Role == config.Peer || n.Role == config.Provider)
 		prefix.Flows = append(prefix.Flows, optimizer.Flow{
 			Neighbor: h, Rate: f.Rate, Ingress: b.selector.Edge(f.Ingress),
-			IgnoresMED: unreached || n.HonorsMED == config.MEDIgnored || n.HonorsMED == config.MEDMeasured && ignoresMED[n.Name],
+			IgnoresMED: !b.reaches(int(places[i]), n) || b.live.NoEntrances[n.Name] ||
+				n.HonorsMED == config.MEDIgnored || n.HonorsMED == config.MEDMeasured && b.live.IgnoresMED[n.Name],
 		})
 	}
 	for k := range b.Prefixes {
 		b.Prefixes[k].Flows = merge(b.Prefixes[k].Flows)
 	}
-	b.Prefixes = slices.DeleteFunc(b.Prefixes, func(p optimizer.Prefix) bool { return len(p.Flows) == 0 })
+}
+
+// reaches reports whether a neighbor is sent the route to prefix k, and so its MED.
+func (b *builder) reaches(k int, n *config.Neighbor) bool {
+	return b.toAll[k] || n.Role != config.Peer && n.Role != config.Provider
 }
 
 // place finds the longest learnt prefix that covers a destination, and adds it if it is new.
@@ -143,13 +151,14 @@ func (b *builder) add(prefix netip.Prefix, a *exits.Assessment) {
 	for place, c := range a.Candidates {
 		exit := optimizer.Exit{
 			Edge: c.Edge, Neighbor: c.Neighbor, Rank: c.Rank + 1, Ineligible: c.Ineligible,
-			TieBreak: int32(place), PathClass: c.PathClass(), LosesOnMED: c.LosesOnMED, Hidden: c.Hidden,
+			TieBreak: int32(place), PathClass: c.PathClass(), LosesOnMED: c.LosesOnMED, Hidden: c.Hidden, Backup: c.Backup,
 		}
 		switch i := slices.IndexFunc(out, func(e optimizer.Exit) bool { return e.Edge == c.Edge }); {
 		case i < 0:
 			out = append(out, exit)
 		case out[i].Ineligible != "" && c.Ineligible == "":
 			out[i].Neighbor, out[i].Ineligible, out[i].PathClass, out[i].Inferior = c.Neighbor, "", exit.PathClass, exit.Rank > out[i].Rank
+			out[i].Backup = c.Backup
 		case exit.Rank == out[i].Rank && !exit.Hidden:
 			out[i].Hidden = false
 		}
@@ -170,8 +179,21 @@ func (b *builder) add(prefix netip.Prefix, a *exits.Assessment) {
 	})
 	b.Prefixes = append(b.Prefixes, optimizer.Prefix{
 		Prefix: prefix, Exits: out, Unsteered: a.Unsteered, Pinned: a.Pinned, OneExit: b.selector.OneExit(prefix.Addr().Is4()) != "",
+		FixedMED: b.fixedMED(a),
 	})
 	b.toAll = append(b.toAll, toAll)
+}
+
+func (b *builder) fixedMED(a *exits.Assessment) (edges []int) {
+	if len(a.Origins) == 0 {
+		return nil
+	}
+	for _, s := range b.selector.Config().Sessions() {
+		if edge := b.selector.Edge(s.Edge); a.HasFixedMED(b.selector, s) && !slices.Contains(edges, edge) {
+			edges = append(edges, edge)
+		}
+	}
+	return edges
 }
 
 // merge adds up the flows that a plan cannot tell apart. MED recommends one entrance, so a neighbor
@@ -196,40 +218,4 @@ func merge(flows []optimizer.Flow) []optimizer.Flow {
 		}
 	}
 	return merged
-}
-
-// limit leaves all but the heaviest prefixes to plain BGP.
-func limit(prefixes []optimizer.Prefix, most int, inForce *optimizer.Plan) {
-	type weight struct {
-		prefix *optimizer.Prefix
-		rate   int64
-	}
-	var steerable []weight
-	for k := range prefixes {
-		p := &prefixes[k]
-		if p.Unsteered == "" && slices.ContainsFunc(p.Exits, func(e optimizer.Exit) bool { return e.Ineligible == "" }) {
-			w := weight{prefix: p}
-			for _, f := range p.Flows {
-				w.rate += f.Rate
-			}
-			steerable = append(steerable, w)
-		}
-	}
-	if len(steerable) <= most {
-		return
-	}
-	// Without a head start, noise would swap the prefixes around the cap at every plan.
-	steered := map[netip.Prefix]bool{}
-	for p := range inForce.Steered() {
-		steered[p.Prefix] = true
-	}
-	for i, w := range steerable {
-		if steered[w.prefix.Prefix] {
-			steerable[i].rate += w.rate / 2
-		}
-	}
-	slices.SortStableFunc(steerable, func(a, b weight) int { return cmp.Compare(b.rate, a.rate) })
-	for _, w := range steerable[most:] {
-		w.prefix.Unsteered = OverCap
-	}
 }

@@ -22,7 +22,7 @@ func network(selector *exits.Selector, down map[*config.Session]bool) *optimizer
 	for i, r := range cfg.Routers {
 		p.LabelSwitched = p.LabelSwitched || bool(r.NoBGP)
 		p.Routers = append(p.Routers, optimizer.Router{
-			Name: r.Name, Drained: r.Drain, ID: r.Number(), Multipath: !bool(r.NoMultipath),
+			Name: r.Name, Drained: r.Drain || r.Down, Down: r.Down && !selector.Alive[r.Name], ID: r.Number(), Multipath: !bool(r.NoMultipath),
 			// A reflector that passes on all paths hides none.
 			Reflector: selector.Reflects(i) && !cfg.BGP.MeshKeepsBackups,
 		})

@@ -37,6 +37,8 @@ type Running struct {
 	Reflectors map[string]bool `json:"reflectors,omitempty"`
 	NoSets4    string          `json:"no_sets4,omitempty"`
 	NoSets6    string          `json:"no_sets6,omitempty"`
+	// Up holds the routers that have their session.
+	Up map[string]bool `json:"up,omitempty"`
 	// Measured is nil unless the daemon collects flows.
 	Measured *Measured `json:"measured"`
 }
@@ -114,6 +116,7 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 	}
 	selector := exits.New(cfg)
 	selector.Monitored, selector.Reflectors, selector.NoSets4, selector.NoSets6 = running.Monitored, running.Reflectors, running.NoSets4, running.NoSets6
+	selector.Alive = running.Up
 	routes, err := fetchRoutes(ctx, daemon, selector, destinationsOf(flows))
 	if err != nil {
 		return nil, err

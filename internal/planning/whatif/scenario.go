@@ -211,7 +211,7 @@ func (b *Base) pose(s Scenario) (*optimizer.Problem, *rib.Table) {
 	}
 	p.Routers, p.Links, p.Edges = slices.Clone(p.Routers), slices.Clone(p.Links), slices.Clone(p.Edges)
 	for i := range p.Routers {
-		p.Routers[i].Down = s.fails(Router, p.Routers[i].Name)
+		p.Routers[i].Down = p.Routers[i].Down || s.fails(Router, p.Routers[i].Name)
 	}
 	for i := range p.Links {
 		p.Links[i].Down = s.fails(Link, p.Links[i].Name)

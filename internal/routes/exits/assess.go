@@ -19,7 +19,8 @@ const (
 	Unconfigured = "its best route is not on a configured session"
 )
 
-const drained = "it is drained"
+// Drained is why an exit that is being taken out of service is ruled out.
+const Drained = "it is drained"
 
 // leastTags is what every steered route needs: steered, role, exit and one entrance.
 const leastTags = 4
@@ -46,6 +47,8 @@ type Candidate struct {
 	Unwanted bool
 	// LosesOnMED marks a route that ties with the Rank before its own, but for its MED.
 	LosesOnMED bool
+	// Backup marks a route that is to serve only where the better ones of its neighbor, or of customers, have no room.
+	Backup bool
 	// Held marks a route of one of mppfd's own sessions, and Hidden one of those that the routers are not sent.
 	Held, Hidden bool
 
@@ -76,6 +79,12 @@ type Assessment struct {
 // Origin returns the eligible route of a router that originates the prefix, or nil.
 func (a *Assessment) Origin(router int) *Candidate {
 	return a.eligible(a.Origins, func(c Candidate) bool { return c.Router == router })
+}
+
+// HasFixedMED reports whether a session's router originates the prefix. It prefers its own route to a steered one, so no tag reaches the session.
+func (a *Assessment) HasFixedMED(s *Selector, session *config.Session) bool {
+	router := s.routerOf[s.Edge(session.Edge)]
+	return session.Speaker != config.SpeakerMppfd && slices.ContainsFunc(a.Origins, func(c Candidate) bool { return c.Router == router })
 }
 
 // Best returns the most preferred eligible candidate on an edge, or nil.
@@ -168,7 +177,7 @@ func (s *Selector) candidate(prefix netip.Prefix, route rib.Route, attrs *rib.At
 	flaw := s.flaw(prefix, &c, attrs)
 	switch {
 	case s.drained[c.Edge]:
-		c.Ineligible = drained
+		c.Ineligible = Drained
 	case attrs.Flags&rib.GracefulShutdown != 0:
 		c.Ineligible = "its route carries GRACEFUL_SHUTDOWN"
 	case flaw == "" && s.cfg.Optimizer.MaxASPathLength > 0 && c.pathLen > s.cfg.Optimizer.MaxASPathLength:
@@ -193,8 +202,8 @@ func (s *Selector) origin(prefix netip.Prefix, route rib.Route, attrs *rib.Attrs
 	case s.Unusable != nil:
 		c.Ineligible = s.Unusable(c.Place, prefix.Addr().Is4())
 	}
-	if r.Drain {
-		c.Ineligible, c.Unwanted = drained, c.Ineligible == ""
+	if r.Drain || r.Down {
+		c.Ineligible, c.Unwanted = Drained, c.Ineligible == ""
 	}
 	return c
 }
@@ -280,8 +289,12 @@ func (s *Selector) restrict(prefix netip.Prefix, candidates []Candidate, isOwn b
 			unwanted = "its LOCAL_PREF is not the best"
 		case c.pathLen > candidates[best].pathLen+s.cfg.Optimizer.MaxExtraASHops:
 			unwanted = "its AS_PATH is longer than optimizer.max_extra_as_hops allows"
-		case s.cfg.Optimizer.RespectMED && slices.ContainsFunc(candidates, c.isBackupOf):
-			unwanted = "its neighbor gives it a higher MED than another link, and optimizer.respect_med is set"
+		case c.Role == config.Customer:
+			c.Backup = slices.ContainsFunc(candidates, func(other Candidate) bool {
+				return other.Role == config.Customer && !other.leaving && other.Rank/2 < c.Rank/2 || c.isBackupOf(other)
+			})
+		case s.cfg.Optimizer.RespectMED:
+			c.Backup = slices.ContainsFunc(candidates, c.isBackupOf)
 		}
 		c.Ineligible, c.Unwanted = cmp.Or(c.Ineligible, unsafe, unwanted), unsafe == "" && (c.Unwanted || unwanted != "")
 	}

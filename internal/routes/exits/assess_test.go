@@ -57,8 +57,6 @@ func TestWhichExitsAreEligible(t *testing.T) {
 	anyExit := func(cfg *config.Config) { cfg.Optimizer.Exits = "any" }
 	flag := func(flags rib.Flags) func(*rib.Attrs) { return func(a *rib.Attrs) { a.Flags = flags } }
 	longer := func(a *rib.Attrs) { a.PathLen = 5 }
-	backup := func(a *rib.Attrs) { a.MED = 100 }
-	respectMED := func(cfg *config.Config) { cfg.Optimizer.RespectMED = true }
 	// Both providers have a route. The third is that of the session named, changed as given.
 	for name, c := range map[string]struct {
 		session   uint32
@@ -82,12 +80,7 @@ func TestWhichExitsAreEligible(t *testing.T) {
 		"another member's prefix, in a confederation": {7, func(a *rib.Attrs) {
 			a.NextHop, a.PathLen, a.FirstAS, a.Flags = netip.MustParseAddr("100.99.0.1"), 0, 0, rib.Confederated
 		}, nil, "fra-north par-south"},
-		"a backup link":            {7, backup, nil, "fra-north lon-north par-south"},
-		"a backup link, respected": {7, backup, respectMED, "fra-north par-south"},
-		"a backup link whose primary is drained": {7, backup, func(cfg *config.Config) {
-			respectMED(cfg)
-			cfg.Edges[New(cfg).Edge("fra-north")].Drain = true
-		}, "lon-north par-south"},
+		"a router that is down": {cirrus, nil, func(cfg *config.Config) { cfg.Routers[0].Down = true }, "fra-north par-south"},
 		"a drained router":      {cirrus, nil, func(cfg *config.Config) { cfg.Routers[0].Drain = true }, "fra-north par-south"},
 		"a long path":           {7, longer, func(cfg *config.Config) { cfg.Optimizer.MaxASPathLength = 4 }, "fra-north par-south"},
 		"extra hops":            {7, longer, func(cfg *config.Config) { cfg.Optimizer.MaxExtraASHops = 2 }, "fra-north par-south"},
@@ -104,6 +97,43 @@ func TestWhichExitsAreEligible(t *testing.T) {
 		routes := []rib.Route{via(cfg, north, nil), via(cfg, south, nil), via(cfg, c.session, c.change)}
 		if got := strings.Join(eligible(cfg, routes), " "); got != c.want {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
+		}
+	}
+}
+
+func TestWhichRoutesAreBackups(t *testing.T) {
+	med, prepended := func(a *rib.Attrs) { a.MED = 100 }, func(a *rib.Attrs) { a.PathLen = 5 }
+	respectMED := func(cfg *config.Config) { cfg.Optimizer.RespectMED = true }
+	drain := func(cfg *config.Config) { cfg.Routers[0].Drain = true }
+	pin := func(cfg *config.Config) {
+		cfg.Steering.Pins = []config.Pin{{Prefix: prefix, Edge: cfg.Neighbors[0].Sessions[1].Edge}}
+	}
+	// The second session's route is changed as given.
+	for name, c := range map[string]struct {
+		first, second uint32
+		change        func(*rib.Attrs)
+		configure     func(*config.Config)
+		want          bool
+	}{
+		"a customer's equal route":    {1, 2, nil, respectMED, false},
+		"a customer's MED":            {1, 2, med, nil, true},
+		"a customer's prepends":       {1, 2, prepended, nil, true},
+		"its best is drained":         {1, 2, prepended, drain, false},
+		"it is pinned":                {1, 2, med, pin, false},
+		"a provider's MED":            {6, 7, med, nil, false},
+		"a provider's MED, respected": {6, 7, med, respectMED, true},
+		"another provider's MED":      {6, 9, med, respectMED, false},
+	} {
+		cfg := example(t)
+		if c.configure != nil {
+			c.configure(cfg)
+		}
+		var a Assessment
+		New(cfg).Assess(prefix, []rib.Route{via(cfg, c.first, nil), via(cfg, c.second, c.change)}, &a)
+		for _, found := range a.Candidates {
+			if second := found.Session.ID == c.second; found.Backup != (second && c.want) || second && found.Ineligible != "" {
+				t.Errorf("%s: session %d is a backup: %t %s", name, found.Session.ID, found.Backup, found.Ineligible)
+			}
 		}
 	}
 }

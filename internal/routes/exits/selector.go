@@ -41,6 +41,8 @@ type Selector struct {
 	Reflectors map[string]bool
 	// NoSets4 and NoSets6 say which router could not be sent a set of exits, or are "".
 	NoSets4, NoSets6 string
+	// Alive holds the routers that have a session although they are marked as down. They count as drained.
+	Alive map[string]bool
 	// Unusable, if set, says why a route cannot be steered to at present, or returns "".
 	Unusable func(place Place, is4 bool) string
 
@@ -106,6 +108,12 @@ func (s *Selector) Neighbor(name string) int { return lookUp(s.neighbors, name) 
 // Router returns the index of the router with this name, or None.
 func (s *Selector) Router(name string) int { return lookUp(s.routers, name) }
 
+// Drained reports whether an edge or its router is drained, or that router is marked as down.
+func (s *Selector) Drained(edge int) bool { return s.drained[edge] }
+
+// RouterOf returns the index of an edge's router.
+func (s *Selector) RouterOf(edge int) int { return s.routerOf[edge] }
+
 func lookUp[K comparable](indexes map[K]int, key K) int {
 	if i, ok := indexes[key]; ok {
 		return i
@@ -120,7 +128,7 @@ func (s *Selector) indexEdges() {
 	for i, e := range s.cfg.Edges {
 		s.edges[e.Name] = i
 		s.routerOf = append(s.routerOf, s.routers[e.Router])
-		s.drained = append(s.drained, e.Drain || s.cfg.Routers[s.routerOf[i]].Drain)
+		s.drained = append(s.drained, e.Drain || s.cfg.Routers[s.routerOf[i]].Drain || s.cfg.Routers[s.routerOf[i]].Down)
 		for _, subnet := range e.Subnets {
 			if s.subnets[e.Router] == nil {
 				s.subnets[e.Router] = new(bart.Table[int])

@@ -25,8 +25,10 @@ type Session struct {
 	Unreadable int `json:"unreadable_routes,omitempty"`
 	// Malformed counts the UPDATEs with such routes since the session came up. From a neighbor of mppfd's own, they are withdrawals.
 	Malformed uint64 `json:"malformed_updates,omitempty"`
-	// Drained says that its edge or router is out of service, so that it may well be down.
+	// Drained says that its edge or router is drained, or that the router is marked as down.
 	Drained bool `json:"drained,omitempty"`
+	// Policy is set for the session to a router.
+	Policy PolicyState `json:"policy,omitempty"`
 }
 
 // SessionState is what mppfd knows of a session.
@@ -162,31 +164,25 @@ func (c *Sessions) List() []Session {
 		if r.Address.IsValid() {
 			session := *c.byRouter[r.Name]
 			session.State = c.ownState(r.Address, func(source *rib.Source) bool { return source.Router == r.Name })
+			session.Drained, session.Policy = r.Drain || r.Down, c.Policies.State(r.Name)
 			sessions = append(sessions, session)
 		}
 	}
 	for n, s := range c.Config().Sessions() {
 		sessions = append(sessions, Session{
 			Neighbor: n.Name, ID: s.ID, Edge: s.Edge, Speaker: s.Speaker, Address: s.Address, State: c.state(s), Routes: c.bySession[s],
-			Malformed: c.malformed[s.Address],
+			Malformed: c.malformed[s.Address], Drained: c.Drained(c.Edge(s.Edge)),
 		})
 	}
-	c.markDrained(sessions)
 	return sessions
 }
 
-func (c *Sessions) markDrained(sessions []Session) {
-	cfg, routers := c.Config(), map[string]bool{}
-	for _, r := range cfg.Routers {
-		routers[r.Name] = r.Drain
+// MayBeDown reports whether a session is excused: a neighbor's by a drain, and a router's only by down: true.
+func (c *Sessions) MayBeDown(s Session) bool {
+	if s.Router != "" {
+		return c.Config().Routers[c.Router(s.Router)].Down
 	}
-	for i := range sessions {
-		s := &sessions[i]
-		if s.Drained = routers[s.Router]; s.Edge != "" {
-			edge := &cfg.Edges[c.Edge(s.Edge)]
-			s.Drained = edge.Drain || routers[edge.Router]
-		}
-	}
+	return s.Drained
 }
 
 // Faults says which sessions are refused, down or not configured, and which routers hide routes.
@@ -194,13 +190,20 @@ func (c *Sessions) Faults() (list []string) {
 	for _, s := range c.List() {
 		if fault := c.sessions[s.Address].Fault; fault != "" {
 			list = append(list, describeSession(c.Config(), s.Address)+" is refused: "+fault)
-		} else if s.State == Down && !s.Drained {
-			list = append(list, describeSession(c.Config(), s.Address)+" is down")
+		} else if s.State == Down && !c.MayBeDown(s) {
+			list = append(list, describeSession(c.Config(), s.Address)+" is down"+excuse(s))
+		}
+		if c.Alive[s.Router] {
+			list = append(list, fmt.Sprintf("router %s has down: true, but its session is up: remove the key before it forwards again", s.Router))
+		}
+		if s.Policy == StalePolicy {
+			list = append(list, fmt.Sprintf("the policy of router %s is stale: load what `mppfd policy` prints for it now", s.Router))
 		}
 		if s.Unreadable > 0 {
 			list = append(list, fmt.Sprintf("router %s holds routes that cannot be read (%d), so their prefixes are left to plain BGP", s.Router, s.Unreadable))
 		}
 	}
+	list = append(list, c.Policies.heldBack()...)
 	const mostStrangers = 10
 	for _, s := range c.Strangers[:min(len(c.Strangers), mostStrangers)] {
 		list = append(list, fmt.Sprintf("router %s has routes with next hop %s (%d), which is on no configured session: "+
@@ -213,4 +216,11 @@ func (c *Sessions) Faults() (list []string) {
 		list = append(list, fault.text)
 	}
 	return list
+}
+
+func excuse(s Session) string {
+	if s.Router == "" {
+		return ""
+	}
+	return ": no drain excuses that, only `down: true`, for a router that forwards nothing"
 }

@@ -18,7 +18,9 @@ import (
 type Snapshot struct {
 	exits.Selector
 	// Mode is the one in effect: a standby's follows its primary's.
-	Mode     config.Mode
+	Mode config.Mode
+	// Policies says which policy each router runs, and what follows from that.
+	Policies *Policies
 	sessions map[netip.Addr]bgp.SessionState
 	// loading holds the sources whose table is still arriving.
 	loading []*rib.Source
@@ -48,10 +50,10 @@ func familyIndex(is4 bool) int {
 func (st *State) newSnapshot() *Snapshot {
 	cfg := st.selector.Config()
 	v := &Snapshot{
-		Selector: st.selector, Mode: cfg.Mode, sessions: map[netip.Addr]bgp.SessionState{},
+		Selector: st.selector, Mode: cfg.Mode, Policies: st.policies.judge(cfg), sessions: map[netip.Addr]bgp.SessionState{},
 		failing: map[exitID]string{}, reported: map[exits.Address]bool{}, unready: [2]map[string]string{{}, {}},
 	}
-	v.Unusable, v.Monitored, v.Reflectors = v.unusable, map[string]bool{}, map[string]bool{}
+	v.Unusable, v.Monitored, v.Reflectors, v.Alive = v.unusable, map[string]bool{}, map[string]bool{}, map[string]bool{}
 	if st.primaryMode == config.Observe {
 		v.Mode = config.Observe
 	}
@@ -106,7 +108,7 @@ func (v *Snapshot) whyNoSets(is4 bool) string {
 		case !r.Address.IsValid() || carried && takes:
 		case carried:
 			return fmt.Sprintf("router %s takes no ADD-PATH from mppfd: load what `mppfd policy` prints", r.Name)
-		case v.blocked[family] == "":
+		case v.blocked[family] == "" && !r.Down:
 			return v.unready[family][r.Name]
 		}
 	}
@@ -120,10 +122,15 @@ func (v *Snapshot) checkRouter(r *config.Router) {
 		return
 	}
 	state := v.sessions[r.Address]
+	if r.Down && v.isUp(r.Address) {
+		v.Alive[r.Name] = true
+	}
 	for i, carried := range [2]bool{state.IPv4, state.IPv6} {
 		switch {
 		case !state.IPv4 && !state.IPv6:
 			v.unready[i][r.Name] = fmt.Sprintf("router %s has no session", r.Name)
+		case v.Policies.Shown[r.Name].OtherRange:
+			v.unready[i][r.Name] = fmt.Sprintf("the policy of router %s is for another asn or bgp.communities, so it refuses steered routes", r.Name)
 		case !carried:
 			v.unready[i][r.Name] = fmt.Sprintf("the session to router %s does not carry %s", r.Name, [2]string{"IPv4", "IPv6"}[i])
 		case slices.ContainsFunc(v.loading, func(s *rib.Source) bool { return s.Router == r.Name && !s.Peer.IsValid() }):
@@ -132,7 +139,8 @@ func (v *Snapshot) checkRouter(r *config.Router) {
 		case v.unheard[r.Name] != "":
 			v.unready[i][r.Name] = v.unheard[r.Name]
 		}
-		if v.blocked[i] == "" && !r.Drain && !v.Config().BGP.MeshKeepsBackups {
+		// A drain says where traffic should not go. It is no proof that the router forwards nothing.
+		if v.blocked[i] == "" && !r.Down && !v.Config().BGP.MeshKeepsBackups {
 			v.blocked[i] = v.unready[i][r.Name]
 		}
 	}

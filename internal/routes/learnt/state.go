@@ -17,6 +17,8 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/rpki"
+	"github.com/mppfd/mppfd/internal/steering/fingerprint"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 	"github.com/mppfd/mppfd/internal/task"
 )
 
@@ -50,6 +52,7 @@ type State struct {
 	// monitors holds the routers that send post-policy routes by BMP.
 	monitors map[string]*monitor
 	losses   map[exitID]*loss
+	policies policyRecord
 	// primaryMode is the mode that a standby last heard from its primary.
 	primaryMode config.Mode
 }
@@ -68,6 +71,8 @@ type feed struct {
 	// routes counts them by next hop. A session's count of 0 stays, to show that it had some.
 	routes map[netip.Addr]int
 	total  int
+	// fingerprints counts the routes by the policy that they show.
+	fingerprints fingerprints
 	// checked and checkedTotal are the start of the period over which growth is measured.
 	checked      time.Time
 	checkedTotal int
@@ -80,6 +85,7 @@ func New(cfg *config.Config, log logrus.FieldLogger, guard Guard, planner Planne
 		sessions: map[netip.Addr]bgp.SessionState{}, feeds: map[*rib.Source]*feed{}, losses: map[exitID]*loss{},
 		monitors: map[string]*monitor{},
 	}
+	st.policies.configure(fingerprint.Of(cfg))
 	st.current.Store(st.newSnapshot())
 	return st
 }
@@ -121,10 +127,11 @@ func (st *State) publish(cause string) {
 
 // Configure takes a reloaded configuration.
 func (st *State) Configure(cfg *config.Config) {
-	selector := exits.New(cfg)
+	selector, inputs := exits.New(cfg), fingerprint.Of(cfg)
 	st.update("the configuration was reloaded", func() {
 		selector.ROAs = st.selector.ROAs
 		st.selector = *selector
+		st.policies.configure(inputs)
 	})
 }
 
@@ -194,6 +201,7 @@ func (st *State) Complete(source *rib.Source) {
 
 func (st *State) arrive(source *rib.Source, f *feed) {
 	f.arrived = true
+	st.notePolicy(source, f)
 	name := DescribeSource(st.selector.Config(), source)
 	st.log.WithFields(logrus.Fields{"session": name, "routes": f.total}).Info("table arrived")
 	st.publish(name + " came up")
@@ -202,7 +210,11 @@ func (st *State) arrive(source *rib.Source, f *feed) {
 // Close is part of rib.Sink.
 func (st *State) Close(source *rib.Source) {
 	source.Close()
-	st.update(DescribeSource(st.Config(), source)+" went down", func() { delete(st.feeds, source) })
+	st.update(DescribeSource(st.Config(), source)+" went down", func() {
+		if delete(st.feeds, source); showsPolicy(source) {
+			st.policies.show(source.Router, Shown{})
+		}
+	})
 	st.garbage.Send()
 }
 
@@ -266,6 +278,9 @@ func (st *State) count(route rib.Route, n int) {
 			}
 			return
 		}
+		if showsPolicy(route.Source) {
+			f.fingerprints.add(shownBy(&attrs, tag.Of(st.selector.Config())), n)
+		}
 		if attrs.Originated() && !route.Source.Peer.IsValid() {
 			f.total += n // one of the AS's own needs no session
 			return
@@ -295,6 +310,7 @@ func (st *State) Run(ctx context.Context) {
 		st.checkArrivals()
 		st.checkMonitors()
 		st.checkLosses()
+		st.checkPolicies()
 	})
 }
 

@@ -3,6 +3,8 @@ package enforce
 
 import (
 	"context"
+	"errors"
+	"reflect"
 	"sync/atomic"
 	"time"
 
@@ -11,10 +13,11 @@ import (
 	"github.com/mppfd/mppfd/internal/steering/lspdir"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/lsp"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 const (
-	lspsNotLoaded  = "the new LSPs are not loaded, so the last plan stays in force"
+	lspsNotLoaded  = "the new LSPs are not loaded, so the prefixes that need them wait"
 	lspsNotRemoved = "old LSPs are not removed"
 	// lspGrace lets routers act on the new routes before the LSPs of the old ones go.
 	lspGrace = 500 * time.Millisecond
@@ -30,7 +33,7 @@ type Guard interface {
 // Speaker waits until all its routes are sent.
 type Speaker interface{ Flush(context.Context) error }
 
-// Enforcer holds the current plan. Only Current is safe for concurrent use.
+// Enforcer holds the current plan. Only Current and SentSince are safe for concurrent use.
 type Enforcer struct {
 	Guard    Guard
 	Speaker  Speaker
@@ -43,6 +46,7 @@ type Enforcer struct {
 	Changed func(last, next *planning.Planned, cause string)
 
 	current atomic.Pointer[planning.Planned]
+	sent    atomic.Pointer[sent]
 	// wroteLSPs is set while routers may hold LSPs of ours.
 	wroteLSPs bool
 }
@@ -74,10 +78,10 @@ func (e *Enforcer) Enforce(ctx context.Context, next *planning.Planned, cause st
 	for range 2 { // a path may have to wait for a colour that the first round frees
 		e.allowCommand(next.Config)
 		set, err := e.Dir.Prepare(ctx, next.Config, next.Plan)
-		if e.Alerts.Set(lspsNotLoaded, err); err != nil {
-			return err
+		e.Alerts.Set(lspsNotLoaded, err)
+		if e.wroteLSPs = true; err != nil {
+			return errors.Join(err, e.enforcePart(ctx, next, cause))
 		}
-		e.wroteLSPs = true
 		inForce := *next
 		inForce.LSPs, inForce.Enforced = set, true
 		installed := e.Guard.Install(&inForce)
@@ -87,6 +91,54 @@ func (e *Enforcer) Enforce(ctx context.Context, next *planning.Planned, cause st
 		}
 	}
 	return nil
+}
+
+// enforcePart goes on with what needs only the LSPs that the routers hold.
+func (e *Enforcer) enforcePart(ctx context.Context, next *planning.Planned, cause string) (err error) {
+	part, last := *next, e.Current()
+	var inForce *optimizer.Plan
+	if last != nil && last.Enforced {
+		inForce = last.Plan
+	}
+	if part.Plan, err = next.Part(inForce, e.Dir.Loaded()); err != nil {
+		return err
+	}
+	if part.LSPs, err = e.Dir.Bind(next.Config, part.Plan); err != nil {
+		return err
+	}
+	// A standby tells plans apart by their time.
+	if part.Enforced, part.Waiting, part.At = true, next, time.Now(); reflect.DeepEqual(part.Plan, inForce) {
+		part.Plan, part.At = inForce, last.At
+	}
+	installed := e.Guard.Install(&part)
+	e.publish(&part, cause)
+	return e.awaitSent(ctx, next.Config, installed)
+}
+
+// sent says when the routers had been sent the first plan for a configuration.
+type sent struct {
+	cfg *config.Config
+	at  time.Time
+}
+
+// SentSince returns how long the routers have had a plan for a configuration, and whether they have one.
+func (e *Enforcer) SentSince(cfg *config.Config) (time.Duration, bool) {
+	if s := e.sent.Load(); s != nil && s.cfg == cfg {
+		return time.Since(s.at), true
+	}
+	return 0, false
+}
+
+func (e *Enforcer) awaitSent(ctx context.Context, cfg *config.Config, installed <-chan struct{}) error {
+	select {
+	case <-installed:
+	case <-ctx.Done():
+	}
+	err := e.Speaker.Flush(ctx)
+	if _, known := e.SentSince(cfg); err == nil && !known {
+		e.sent.Store(&sent{cfg, time.Now()})
+	}
+	return err
 }
 
 // observe publishes a plan without acting on it.
@@ -114,11 +166,7 @@ func (e *Enforcer) observe(ctx context.Context, next *planning.Planned, cause st
 
 // retire removes old LSPs once the routes have left them.
 func (e *Enforcer) retire(ctx context.Context, cfg *config.Config, installed <-chan struct{}, grace bool) error {
-	select {
-	case <-installed:
-	case <-ctx.Done():
-	}
-	if err := e.Speaker.Flush(ctx); err != nil {
+	if err := e.awaitSent(ctx, cfg, installed); err != nil {
 		return err
 	}
 	if grace && cfg.LSP.Directory != "" {

@@ -28,6 +28,9 @@ const (
 	// has changed.
 	slice    = 2048
 	patience = 10 * time.Second
+	// drainGrace is how long a member that a reload has drained waits for the plan that replaces it. Plain BGP
+	// would only send its traffic back to the same edge, or to a full one.
+	drainGrace = 10 * time.Second
 )
 
 // Routes is what has been learnt.
@@ -61,6 +64,7 @@ type Guard struct {
 	// These are written only by Run, which takes mu to do so.
 	routes  int
 	steered map[netip.Prefix]steered
+	onEdge  map[string]int
 	cutTags int
 
 	// The rest belongs to Run.
@@ -77,6 +81,10 @@ type Guard struct {
 	withdrawn, handedBack reasons
 	assessment            exits.Assessment
 	obstacles             map[exit]string
+	// cfg is the configuration last seen, drains the tags that it asks for, and graceEnds when its plan is overdue.
+	cfg       *config.Config
+	drains    []drainTag
+	graceEnds time.Time
 }
 
 // inbox is what has happened since the guard last looked.
@@ -103,7 +111,7 @@ func (r reasons) add(reason string, prefix netip.Prefix) {
 func New(log logrus.FieldLogger, deadline *task.Deadline) *Guard {
 	g := &Guard{
 		log: log, deadline: deadline, wake: task.NewSignal(), inbox: inbox{prefixes: map[netip.Prefix]bool{}},
-		changes: map[bgp.Path]*bgp.Route{}, steered: map[netip.Prefix]steered{}, lost: map[memberOf]bool{},
+		changes: map[bgp.Path]*bgp.Route{}, steered: map[netip.Prefix]steered{}, lost: map[memberOf]bool{}, onEdge: map[string]int{},
 		over: map[uint64]bool{}, withdrawn: reasons{}, handedBack: reasons{}, obstacles: map[exit]string{},
 	}
 	g.watched.Store(new(map[netip.Prefix]bool))
@@ -179,6 +187,13 @@ func (g *Guard) Counts() Counts {
 	return Counts{len(g.steered), g.routes, g.cutTags}
 }
 
+// OnEdge counts the steered routes that lead to an edge.
+func (g *Guard) OnEdge(edge string) int {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.onEdge[edge]
+}
+
 // Run works until ctx ends.
 func (g *Guard) Run(ctx context.Context, w Routes, speaker Speaker) {
 	for {
@@ -205,6 +220,11 @@ func (g *Guard) step(w Routes) {
 	g.inbox = inbox{prefixes: map[netip.Prefix]bool{}}
 	g.mu.Unlock()
 	v := w.Snapshot()
+	if v.Config() != g.cfg {
+		if g.cfg, g.drains, g.graceEnds = v.Config(), drainTags(v), time.Now().Add(drainGrace); len(g.steered) > 0 {
+			time.AfterFunc(drainGrace, func() { g.CheckAll("the configuration was reloaded") })
+		}
+	}
 
 	if len(in.installed) > 0 {
 		clear(g.lost)

@@ -185,9 +185,13 @@ func TestPlannedChangesMakeBeforeTheyBreak(t *testing.T) {
 		drained.Edges = slices.Clone(drained.Edges)
 		drained.Edges[0].Drain = true
 		r.state.Configure(&drained)
+		time.Sleep(9 * time.Second)
+		r.want(t, "drained, with no new plan yet", "1 100.64.2.2 prefer", "2 100.64.1.2 prefer")
+		time.Sleep(time.Second)
+		r.want(t, "the plan is overdue", "1 100.64.2.2 prefer", "2 100.64.1.2 prefer leaving")
+		time.Sleep(time.Second)
+		r.want(t, "lowered everywhere", "1 100.64.2.2 prefer", "2 100.64.1.2 leaving")
 		time.Sleep(r.cfg.Steering.HandBack)
-		r.want(t, "drained", "1 100.64.2.2 prefer", "2 100.64.1.2 leaving")
-		time.Sleep(time.Millisecond)
 		r.want(t, "after the wait", "1 100.64.2.2 prefer")
 
 		r.Install(nil)
@@ -195,6 +199,52 @@ func TestPlannedChangesMakeBeforeTheyBreak(t *testing.T) {
 		r.state.Remove(prefix, r.sources[1], 0)
 		r.want(t, "its exit is gone meanwhile")
 	})
+}
+
+func TestADrainedMemberOutlastsTheComingOfItsSuccessor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := start(t)
+		r.install(optimizer.Placement{Egress: "fra-out"})
+		synctest.Wait()
+		drained := *r.cfg
+		drained.Edges = slices.Clone(drained.Edges)
+		drained.Edges[0].Drain = true
+		r.state.Configure(&drained)
+		r.want(t, "drained", "1 100.64.1.2")
+		r.install(optimizer.Placement{Egress: "par-out"})
+		for _, want := range [][]string{
+			{"1 100.64.1.2 prefer", "2 100.64.2.2 prefer leaving"},
+			{"1 100.64.1.2 prefer", "2 100.64.2.2 prefer"},
+			{"1 100.64.1.2 prefer leaving", "2 100.64.2.2 prefer"},
+			{"1 100.64.1.2 leaving", "2 100.64.2.2"},
+		} {
+			r.want(t, "a stage", want...)
+			time.Sleep(r.cfg.Steering.HandBack/4 + time.Millisecond)
+		}
+		time.Sleep(r.cfg.Steering.HandBack)
+		if r.want(t, "last", "2 100.64.2.2"); r.OnEdge("fra-out") != 0 || r.OnEdge("par-out") != 1 {
+			t.Errorf("it counts %d and %d routes", r.OnEdge("fra-out"), r.OnEdge("par-out"))
+		}
+	})
+}
+
+func TestANewMemberServesItsOwnRouterFirst(t *testing.T) {
+	for name, then := range map[string]func(*rig){
+		"the wait ends":       func(*rig) { time.Sleep(time.Second) },
+		"the old member dies": func(r *rig) { r.state.Remove(prefix, r.sources[0], 0) },
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			r := start(t)
+			r.install(set("fra-out"))
+			synctest.Wait()
+			r.install(set("fra-out", "par-out"))
+			r.want(t, "it joins", "1 100.64.1.2 prefer", "2 100.64.2.2 prefer leaving")
+			then(r)
+			if synctest.Wait(); len(r.routes[bgp.Path{Prefix: prefix, ID: 2}].Tags) != 4 {
+				t.Errorf("%s, and it is still lowered", name)
+			}
+		})
+	}
 }
 
 func TestEachMemberIsLoweredLastAtItsOwnRouter(t *testing.T) {

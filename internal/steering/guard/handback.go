@@ -29,9 +29,9 @@ type wait struct {
 	prefixes []netip.Prefix
 }
 
-// handBack returns a member that is no longer wanted as it stays for a while, if it may. With whole, all members go.
-func (g *Guard) handBack(v *learnt.Snapshot, prefix netip.Prefix, in *intent, m member, whole bool) (_ member, stays bool) {
-	a, reason := &g.assessment, g.obstacles[m.exit]
+// handBack returns a member that is no longer wanted as it stays for a while, if it may. The others are those that are wanted.
+func (g *Guard) handBack(v *learnt.Snapshot, prefix netip.Prefix, in *intent, m member, others []member) (_ member, stays bool) {
+	a, reason, whole := &g.assessment, g.obstacles[m.exit], len(others) == 0
 	if v.Mode != config.Steer {
 		reason = "the mode is observe"
 	}
@@ -49,13 +49,17 @@ func (g *Guard) handBack(v *learnt.Snapshot, prefix netip.Prefix, in *intent, m 
 	}
 	if m.leaving == 0 {
 		g.handedBack.add(reason, prefix)
-		m.reflectors = reflectorsFirst(v, a)
+		m.reflectors, m.alone, m.joining = reflectorsFirst(v, a), !whole && m.joining == 0, 0
+		m.outlasts = m.alone && c.Ineligible == exits.Drained && g.hasSuccessor(prefix, c.Router, others)
+	}
+	if m.alone && !whole {
+		return g.leaveAlone(v, prefix, m, c), true
 	}
 	var stages stages
-	if whole {
+	if whole && !m.alone {
 		stages = g.stagesOf(v, a, c.Router, routersOf(v, a, g.steered[prefix].members), m.reflectors)
 	}
-	if m.leaving == 0 || m.stage != everywhere && (g.over[m.leaving] || !whole) {
+	if m.leaving == 0 || m.stage != everywhere && (g.over[m.leaving] || !whole || m.alone) {
 		m.stage = stages.after(m.stage)
 		m.leaving = g.beginWait(prefix, m.stage)
 	}

@@ -28,6 +28,7 @@ func (g *igp) nearest(v *learnt.Snapshot, from int, routers []int) int {
 }
 
 func distances(v *learnt.Snapshot, from int) []int64 {
+	const costedOut = 1 << 40
 	d := slices.Repeat([]int64{math.MaxInt64 / 2}, len(v.Config().Routers))
 	d[from] = 0
 	for changed := true; changed; {
@@ -37,8 +38,12 @@ func distances(v *learnt.Snapshot, from int) []int64 {
 			if d[far] < d[near] {
 				near, far = far, near
 			}
-			if d[near]+l.Cost < d[far] {
-				d[far], changed = d[near]+l.Cost, true
+			cost := l.Cost
+			if r := &v.Config().Routers[near]; l.Drain || r.Drain || r.Down {
+				cost += costedOut
+			}
+			if d[near]+cost < d[far] {
+				d[far], changed = d[near]+cost, true
 			}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
@@ -13,6 +14,8 @@ import (
 
 // intent is what a plan wants for one prefix. It holds names, so it outlasts a reload.
 type intent struct {
+	// cfg is the configuration that it was planned for.
+	cfg *config.Config
 	// exits is the set. Its first member is the one that carries most.
 	exits []exit
 	// flows are heaviest first.
@@ -39,7 +42,7 @@ func intentsOf(planned *planning.Planned) intents {
 	for placement := range planned.Plan.Steered() {
 		in := all[placement.Prefix]
 		if in == nil {
-			in = &intent{exits: exitsOf(placement), flows: slices.Clip(placement.Flows)}
+			in = &intent{cfg: planned.Config, exits: exitsOf(placement), flows: slices.Clip(placement.Flows)}
 			all[placement.Prefix] = in
 		} else {
 			in.flows = slices.Concat(in.flows, placement.Flows)
@@ -84,9 +87,11 @@ func (x exit) find(v *learnt.Snapshot, a *exits.Assessment, wanted func(*exits.C
 	return nil
 }
 
-// routeAt returns the real route that a member copies, or says why there must be none.
-func (in *intent) routeAt(x exit, v *learnt.Snapshot, a *exits.Assessment) (_ *exits.Candidate, obstacle string) {
-	c := x.find(v, a, func(c *exits.Candidate) bool { return c.Ineligible == "" })
+// routeAt returns the real route that a member copies, or says why there must be none. With awaitsPlan, a drain is no reason.
+func (in *intent) routeAt(x exit, v *learnt.Snapshot, a *exits.Assessment, awaitsPlan bool) (_ *exits.Candidate, obstacle string) {
+	c := x.find(v, a, func(c *exits.Candidate) bool {
+		return c.Ineligible == "" || awaitsPlan && c.Unwanted && c.Ineligible == exits.Drained
+	})
 	switch {
 	case a.Unsteered != "":
 		return nil, a.Unsteered

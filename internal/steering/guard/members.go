@@ -3,6 +3,7 @@ package guard
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/mppfd/mppfd/bgp"
 	"github.com/mppfd/mppfd/config"
@@ -30,6 +31,10 @@ type member struct {
 	stage   stage
 	// reflectors are those at which it was lowered first. They are kept, since lowering changes what they send us.
 	reflectors []int
+	// alone marks a member that leaves while others stay, and outlasts one that also waits for its successor to join.
+	alone, outlasts bool
+	// joining is the number of the wait during which only its own router uses it, or zero.
+	joining uint64
 }
 
 type memberOf struct {
@@ -49,17 +54,18 @@ func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *int
 	next := steered{snapshot: v}
 	if in != nil && v.Mode == config.Steer {
 		next.members = g.wanted(v, prefix, in)
-		next.cutTags = in.writeRoutes(v, prefix, next.members)
 	}
 	var leaving []member
 	for _, m := range old.members {
 		if !slices.ContainsFunc(next.members, m.isAt) {
-			if stays, ok := g.handBack(v, prefix, in, m, len(next.members) == 0); ok {
+			if stays, ok := g.handBack(v, prefix, in, m, next.members); ok {
 				leaving = append(leaving, stays)
 			}
 		}
 	}
 	next.members = number(next.members, old.members, leaving, v.OneExit(prefix.Addr().Is4()) != "")
+	g.join(v, prefix, next.members, old.members)
+	next.cutTags = g.writeRoutes(v, prefix, in, next.members)
 	g.store(prefix, next)
 }
 
@@ -76,7 +82,7 @@ func (g *Guard) wanted(v *learnt.Snapshot, prefix netip.Prefix, in *intent) (mem
 		if g.lost[memberOf{prefix, x}] {
 			continue
 		}
-		if c, obstacle := in.routeAt(x, v, &g.assessment); c == nil {
+		if c, obstacle := in.routeAt(x, v, &g.assessment, in.cfg != v.Config() && time.Now().Before(g.graceEnds)); c == nil {
 			lose(x, obstacle)
 		} else {
 			members = append(members, member{exit: x, real: *c})
@@ -106,7 +112,9 @@ func (g *Guard) wanted(v *learnt.Snapshot, prefix netip.Prefix, in *intent) (mem
 // number gives the members their path ids, and adds those that are leaving. A new member takes the id of one that
 // goes, which replaces that at one stroke. With oneExit a prefix has one id, since a router might get only one route.
 func number(members, old, leaving []member, oneExit bool) []member {
-	free := slices.DeleteFunc(slices.Clone(old), func(m member) bool { return slices.ContainsFunc(members, m.isAt) })
+	free := slices.DeleteFunc(slices.Clone(old), func(m member) bool {
+		return slices.ContainsFunc(members, m.isAt) || slices.ContainsFunc(leaving, func(l member) bool { return l.isAt(m) && l.outlasts && !oneExit })
+	})
 	var highest uint32
 	for _, m := range old {
 		highest = max(highest, m.pathID)
@@ -136,9 +144,13 @@ func (g *Guard) store(prefix netip.Prefix, next steered) {
 	old := g.steered[prefix]
 	for _, m := range old.members {
 		g.changes[bgp.Path{Prefix: prefix, ID: m.pathID}] = nil
+		if g.onEdge[m.edge]--; g.onEdge[m.edge] == 0 {
+			delete(g.onEdge, m.edge)
+		}
 	}
 	for _, m := range next.members {
 		g.changes[bgp.Path{Prefix: prefix, ID: m.pathID}] = m.route
+		g.onEdge[m.edge]++
 	}
 	if g.steered[prefix] = next; len(next.members) == 0 {
 		next.cutTags = 0

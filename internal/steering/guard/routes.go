@@ -30,27 +30,67 @@ type flowTag struct {
 	tail string
 }
 
-// writeRoutes gives the members their routes, and counts the entrances and colours that an UPDATE had no room for.
-func (in *intent) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, members []member) (cutTags int) {
+// drainTag has the neighbors on a drained edge sent GRACEFUL_SHUTDOWN.
+type drainTag struct {
+	tag.Tag
+	// customers says that some of them are sent every route.
+	customers bool
+}
+
+func drainTags(v *learnt.Snapshot) (list []drainTag) {
+	numbers := tag.EdgeNumbers(v.Config())
+	for n, s := range v.Config().Sessions() {
+		if s.Speaker == config.SpeakerMppfd || !v.Drained(v.Edge(s.Edge)) {
+			continue
+		}
+		t := tag.Of(v.Config()).Drain(numbers[s.Edge])
+		i := slices.IndexFunc(list, func(d drainTag) bool { return d.Tag == t })
+		if i < 0 {
+			i, list = len(list), append(list, drainTag{Tag: t})
+		}
+		list[i].customers = list[i].customers || n.Role != config.Peer && n.Role != config.Provider
+	}
+	return list
+}
+
+// writeRoutes gives the members that are in use their routes, and counts the entrances and colours that an UPDATE had no room for.
+func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent, members []member) (cutTags int) {
+	if len(members) == 0 || members[0].leaving != 0 {
+		return 0
+	}
 	cfg, room := v.Config(), v.Config().Steering.MaxTags
+	inUse := slices.DeleteFunc(slices.Clone(members), func(m member) bool { return !m.inUse() })
 	own := make([][]tag.Tag, len(members))
 	for i := range members {
-		attrs := members[i].real.Route.Attrs()
-		if len(in.exits) > 1 {
-			own[i] = preferences(v, &members[i], members)
+		if m := &members[i]; m.inUse() {
+			if len(in.exits) > 1 || len(inUse) > 1 {
+				own[i] = preferences(v, m, inUse)
+			}
+			if m.onlyAtOwn() {
+				own[i] = append(own[i], tag.Of(cfg).Leaving(everyRouter))
+			}
+			attrs := m.real.Route.Attrs()
+			room = min(room, min(cfg.Steering.MaxTags, exits.TagRoom(&attrs))-baseTags-len(own[i]))
 		}
-		room = min(room, min(cfg.Steering.MaxTags, exits.TagRoom(&attrs))-baseTags-len(own[i]))
 	}
-	all := in.flowTags(v, prefix)
+	var all []flowTag
+	for _, d := range g.drains {
+		if role := members[0].real.Role; (d.customers || role != config.Peer && role != config.Provider) && !v.Policies.Misread[d.Value] {
+			all = append(all, flowTag{Tag: d.Tag})
+		}
+	}
+	all = append(all, in.flowTags(v, prefix)...)
 	kept := all[:max(0, min(len(all), room))]
 	for i := range members {
 		m := &members[i]
 		for _, t := range kept {
-			if t.tail == "" || t.tail == cfg.Routers[m.real.Router].Name {
+			if t.tail == "" || m.leaving == 0 && t.tail == cfg.Routers[m.real.Router].Name {
 				own[i] = append(own[i], t.Tag)
 			}
 		}
-		m.route = copyRoute(cfg, &m.real, own[i]...)
+		if m.inUse() {
+			m.route = copyRoute(cfg, &m.real, own[i]...)
+		}
 	}
 	return len(all) - len(kept)
 }
@@ -80,7 +120,7 @@ func (in *intent) flowTags(v *learnt.Snapshot, prefix netip.Prefix) (list []flow
 		}
 	}
 	for _, f := range in.flows {
-		if h := v.Neighbor(f.Neighbor); h != exits.None && !f.Assumed {
+		if h := v.Neighbor(f.Neighbor); h != exits.None && !f.Assumed && !v.Policies.NoEntrances[f.Neighbor] {
 			for _, s := range problem.Entrances(&cfg.Neighbors[h], prefix.Addr().Is4()) {
 				if s.Edge == f.Ingress {
 					add(flowTag{Tag: tag.Of(cfg).Entrance(s.ID)})
@@ -88,7 +128,8 @@ func (in *intent) flowTags(v *learnt.Snapshot, prefix netip.Prefix) (list []flow
 			}
 		}
 		for _, b := range in.colors {
-			if head, rank := v.Router(b.head), cfg.LSP.ColorRank(b.color); head != exits.None && rank > 0 && slices.Index(f.Path, b.head) == 0 && cfg.BGP.NextHop == "loopback" {
+			if head, rank := v.Router(b.head), cfg.LSP.ColorRank(b.color); head != exits.None && rank > 0 &&
+				!v.Policies.NoColors[b.head] && slices.Index(f.Path, b.head) == 0 && cfg.BGP.NextHop == "loopback" {
 				add(flowTag{tag.Of(cfg).Color(rank, cfg.Routers[head].Number()), b.tail})
 			}
 		}
@@ -105,7 +146,7 @@ func leavingRoute(cfg *config.Config, c *exits.Candidate, old *bgp.Route, at []u
 		list = append(list, tags.Leaving(router))
 	}
 	for _, t := range slices.Backward(old.Tags) { // entrances last, since they may be cut
-		if t == tags.Entrance(t.Value) || !slices.Contains(at, everyRouter) && (t == tags.Prefer(t.Value) || t == tags.Yield(t.Value)) {
+		if t == tags.Entrance(t.Value) || t == tags.Drain(t.Value) || !slices.Contains(at, everyRouter) && (t == tags.Prefer(t.Value) || t == tags.Yield(t.Value)) {
 			list = append(list, t)
 		}
 	}

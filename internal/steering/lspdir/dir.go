@@ -24,6 +24,8 @@ type Dir struct {
 	// held are the LSPs that routes may point at, each with the prefixes that static bindings send
 	// its way. It is nil until something is known.
 	held []lsp.LSP
+	// usable are those of held that their routers are known to have.
+	usable []lsp.LSP
 	// removed are LSPs that no route uses but some router may hold.
 	removed []lsp.LSP
 	// opened is the directory whose set file is known to be ours to replace.
@@ -36,8 +38,8 @@ type Dir struct {
 func New() *Dir { return &Dir{} }
 
 // Prepare makes the LSPs of a plan, keeps those in use, and returns the ones that routes may now
-// point at; its Removed are those that they must leave. After an error, routes must stay as they
-// are. A nil plan has no LSPs.
+// point at; its Removed are those that they must leave. After an error, routes may use only
+// those that Loaded allows. A nil plan has no LSPs.
 //
 // If the set has Waiting paths, move the routes, call Retire, and prepare the same plan again.
 func (d *Dir) Prepare(ctx context.Context, cfg *config.Config, plan *optimizer.Plan) (*lsp.Set, error) {
@@ -57,12 +59,43 @@ func (d *Dir) Prepare(ctx context.Context, cfg *config.Config, plan *optimizer.P
 		return nil, err
 	}
 	if err := d.publish(ctx, cfg, out); err != nil {
-		// Some routers may have taken the new LSPs, but no route will.
-		d.removed = slices.Concat(both.Removed, without(bind(next, nil).LSPs, d.held))
+		unbound := bind(next, nil).LSPs
+		if failed, partly := errors.AsType[*failedAt](err); partly {
+			spared := slices.DeleteFunc(slices.Clone(unbound), failed.touches)
+			d.held, d.usable = slices.Concat(d.held, without(spared, d.held)), slices.Concat(d.usable, without(spared, d.usable))
+		}
+		// Some routers may have taken the other new LSPs, but no route will.
+		d.removed = slices.Concat(both.Removed, without(unbound, d.held))
 		return nil, err
 	}
-	d.current, d.held, d.removed = next, unmoved.LSPs, nil
+	d.current, d.held, d.usable, d.removed = next, unmoved.LSPs, next.LSPs, nil
 	return next, nil
+}
+
+// Loaded returns a function that reports whether the routers are known to have the LSP for a flow's path.
+func (d *Dir) Loaded() func(*optimizer.PlacedFlow) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	byHead := map[string][]lsp.LSP{}
+	for _, l := range d.usable {
+		byHead[l.Head] = append(byHead[l.Head], l)
+	}
+	return func(f *optimizer.PlacedFlow) bool {
+		return slices.ContainsFunc(byHead[f.Path[0]], func(l lsp.LSP) bool {
+			return slices.Equal(l.Path, f.Path) && (len(f.Links) == 0 || slices.Equal(l.Links, f.Links))
+		})
+	}
+}
+
+// Bind returns those of a plan's LSPs that the routers are known to have. It changes nothing.
+func (d *Dir) Bind(cfg *config.Config, plan *optimizer.Plan) (*lsp.Set, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	set, err := Build(cfg, plan, &lsp.Set{LSPs: d.usable})
+	if err != nil {
+		return nil, err
+	}
+	return &lsp.Set{Version: lsp.Version, LSPs: without(set.LSPs, without(set.LSPs, d.usable))}, nil
 }
 
 // Retire removes the LSPs that are not in the set which Prepare last returned. Call it once the
@@ -107,7 +140,7 @@ func (d *Dir) Adopt(set *lsp.Set) {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.current, d.loaded = nil, ""
+	d.current, d.usable, d.loaded = nil, set.LSPs, ""
 	d.held, d.removed = append([]lsp.LSP{}, set.LSPs...), slices.Clone(set.Removed)
 }
 
@@ -150,7 +183,7 @@ func (d *Dir) publish(ctx context.Context, cfg *config.Config, out *output) erro
 	if err := out.write(); err != nil {
 		return err
 	}
-	if err := runOnChange(ctx, cfg.LSP); err != nil {
+	if err := runOnChange(ctx, cfg); err != nil {
 		return err
 	}
 	d.loaded = out.digest

@@ -5,15 +5,21 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os/exec"
+	"path"
+	"slices"
+	"strings"
 	"syscall"
 	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/lsp"
 )
 
 // runOnChange runs lsp.on_change, if there is one, in the directory.
-func runOnChange(ctx context.Context, settings config.LSP) error {
+func runOnChange(ctx context.Context, cfg *config.Config) error {
+	settings := cfg.LSP
 	if len(settings.OnChange) == 0 {
 		return nil
 	}
@@ -22,8 +28,10 @@ func runOnChange(ctx context.Context, settings config.LSP) error {
 	defer cancel()
 
 	var output tail
+	report := &failures{cfg: cfg}
+	both := io.MultiWriter(&output, report)
 	cmd := exec.CommandContext(ctx, settings.OnChange[0], settings.OnChange[1:]...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = string(settings.Directory), &output, &output
+	cmd.Dir, cmd.Stdout, cmd.Stderr = string(settings.Directory), both, both
 	// Its children must end with it, or one could load old files over newer ones.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
@@ -36,6 +44,8 @@ func runOnChange(ctx context.Context, settings config.LSP) error {
 		return nil
 	case ctx.Err() != nil:
 		err = context.Cause(ctx)
+	case cmd.ProcessState != nil && cmd.ProcessState.Exited():
+		err = report.explain(err)
 	}
 	if text := bytes.TrimSpace(output); len(text) > 0 {
 		err = fmt.Errorf("%w; its output ends %q", err, text)
@@ -52,4 +62,63 @@ func (t *tail) Write(p []byte) (int, error) {
 	*t = append(*t, p...)
 	*t = (*t)[max(0, len(*t)-keep):]
 	return len(p), nil
+}
+
+// failedAt is the failure of a command that has loaded every router but some.
+type failedAt struct {
+	error
+	routers map[string]bool
+}
+
+func (f *failedAt) Unwrap() error { return f.error }
+
+func (f *failedAt) touches(l lsp.LSP) bool {
+	return slices.ContainsFunc(l.Path, func(router string) bool { return f.routers[router] })
+}
+
+// failures collects the lines "mppfd-failed: ROUTER" of the command's output. A router's file may stand for its name.
+type failures struct {
+	cfg     *config.Config
+	line    []byte
+	routers map[string]bool
+	// unclear is set by a line that names no router.
+	unclear bool
+}
+
+func (f *failures) Write(p []byte) (int, error) {
+	const longest = 1000
+	for _, b := range p {
+		if b == '\n' {
+			f.endLine()
+		} else if len(f.line) < longest {
+			f.line = append(f.line, b)
+		}
+	}
+	return len(p), nil
+}
+
+func (f *failures) endLine() {
+	name, found := strings.CutPrefix(string(f.line), "mppfd-failed:")
+	if f.line, name = f.line[:0], strings.TrimSpace(name); !found {
+		return
+	}
+	i := slices.IndexFunc(f.cfg.Routers, func(r config.Router) bool {
+		return name == r.Name || slices.ContainsFunc(f.cfg.LSP.Formats, func(format string) bool {
+			return path.Base(name) == fileName(r.Name, lsp.Format(format))
+		})
+	})
+	if f.unclear = f.unclear || i < 0; f.routers == nil {
+		f.routers = map[string]bool{}
+	}
+	if i >= 0 {
+		f.routers[f.cfg.Routers[i].Name] = true
+	}
+}
+
+// explain narrows the command's failure to the routers that it has named, if it has.
+func (f *failures) explain(err error) error {
+	if f.endLine(); f.unclear || len(f.routers) == 0 {
+		return err
+	}
+	return &failedAt{err, f.routers}
 }

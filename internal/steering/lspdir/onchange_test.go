@@ -7,6 +7,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/mppfd/mppfd/config"
 )
 
 func TestArgumentsReachTheCommandAsTheyAre(t *testing.T) {
@@ -44,5 +46,26 @@ func TestASlowCommandEndsWithItsChildren(t *testing.T) {
 		r.must(err)
 	case <-time.After(30 * time.Second):
 		t.Error("the child is still running")
+	}
+}
+
+func TestACommandMayNameTheRoutersThatFailed(t *testing.T) {
+	for output, loaded := range map[string]bool{
+		"mppfd-failed: par": true, "mppfd-failed: frr/par.conf": true,
+		"mppfd-failed: fra": false, "mppfd-failed: par\nmppfd-failed: rome": false, "par has failed": false,
+	} {
+		r := newRig(t)
+		r.cfg.Routers, r.cfg.LSP.Formats = append(r.cfg.Routers[:2:2], config.Router{Name: "par"}), []string{"frr"}
+		r.prepare(over("one"))
+		r.cfg.LSP.OnChange = []string{"sh", "-c", `echo "$0"; exit 1`, output}
+		plan := over("one", "two")
+		if _, err := r.dir.Prepare(t.Context(), r.cfg, plan); err == nil {
+			t.Fatal("want an error")
+		}
+		set, err := r.dir.Bind(r.cfg, plan)
+		r.must(err)
+		if has := r.dir.Loaded(); !has(&plan.Prefixes[0].Flows[0]) || has(&plan.Prefixes[1].Flows[0]) != loaded || (len(set.LSPs) == 2) != loaded {
+			t.Errorf("%q: routes may use %+v", output, set.LSPs)
+		}
 	}
 }

@@ -13,9 +13,9 @@ import (
 	"slices"
 	"strings"
 	"text/template"
-	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/steering/fingerprint"
 	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
@@ -57,7 +57,9 @@ func Render(cfg *config.Config, o Options) (Policy, error) {
 		return Policy{}, fmt.Errorf("format %q: %w", o.Format, err)
 	}
 	var text strings.Builder
-	err = t.Execute(&text, v)
+	if err = t.Execute(&text, v); err == nil && o.Running != nil && !v.Standby {
+		text.WriteString(o.Running.leftovers(text.String()))
+	}
 	return Policy{text.String(), v.toDo}, err
 }
 
@@ -66,6 +68,8 @@ type view struct {
 	Router string
 	ASN    uint32
 	Tags   tag.Range
+	// Fingerprint goes on all that the router sends to mppfd.
+	Fingerprint tag.Tag
 	// Standby leaves out everything but the session: the primary's policy has the rest.
 	Standby  bool
 	Mppfd    *mppfdSession
@@ -87,13 +91,10 @@ type view struct {
 }
 
 type mppfdSession struct {
+	fingerprint.Mppfd
 	// Name is Address with underscores, so that a standby's session gets another.
-	Name            string
-	Address, Local  netip.Addr
-	Port            uint16
-	Hold, Keepalive int
-	Password        bool
-	Hops            uint8
+	Name      string
+	Keepalive int
 	// RestartIsOff is set if FRR has turned graceful restart off. It refuses to do so twice.
 	RestartIsOff bool
 }
@@ -106,12 +107,12 @@ type family struct {
 }
 
 type session struct {
-	ID                uint32
-	Label, Family     string
-	Address           netip.Addr
-	Role, Entrance    tag.Tag
-	HasRole, Restrict bool
-	Import, Export    chain
+	ID                    uint32
+	Label, Family         string
+	Address               netip.Addr
+	Role, Entrance, Drain tag.Tag
+	HasRole, Restrict     bool
+	Import, Export        chain
 }
 
 type color struct {
@@ -126,68 +127,51 @@ func (v *view) LastFunction() uint32 { return v.Tags.Base + tag.Size - 1 }
 func (v *view) ask(format string, args ...any) { v.toDo = append(v.toDo, fmt.Sprintf(format, args...)) }
 
 func newView(cfg *config.Config, o Options) (*view, error) {
-	i := slices.IndexFunc(cfg.Routers, func(r config.Router) bool { return r.Name == o.Router })
-	if i < 0 {
+	in := fingerprint.Of(cfg)[o.Router]
+	if in == nil {
 		return nil, fmt.Errorf("no router is named %q", o.Router)
 	}
-	r, med := &cfg.Routers[i], cfg.BGP.MED
 	v := &view{
-		Router: label(r.Name), ASN: cfg.ASN, Tags: tag.Of(cfg),
-		Standby: cfg.Standby.Primary.IsValid(), Backups: cfg.BGP.MeshKeepsBackups,
-		MEDPreferred: med.Preferred, MEDOwn: med.Preferred + (med.Other-med.Preferred)/2, MEDOther: med.Other,
+		Router: label(o.Router), ASN: in.Tags.ASN, Tags: in.Tags, Fingerprint: in.Tags.Fingerprint(in.Sum()),
+		Standby: in.Standby, Backups: in.Backups, Relayed: in.Relayed,
+		MEDPreferred: in.MED.Preferred, MEDOwn: in.MED.Preferred + (in.MED.Other-in.MED.Preferred)/2, MEDOther: in.MED.Other,
 	}
-	if err := v.addMppfd(cfg, r, o.Address); err != nil {
+	if err := v.addMppfd(in.Mppfd, o); err != nil {
 		return nil, err
 	}
-	if v.Mppfd != nil && o.Running != nil {
-		n := o.Running.neighbors[v.Mppfd.Address.String()]
-		v.Mppfd.RestartIsOff = n != nil && n.restartIsOff
+	v.addFamilies(in, o.Own)
+	for c := 1; c <= in.Colors; c++ {
+		v.NetworkColors = append(v.NetworkColors, color{c, in.FirstColor + c - 1, v.Tags.Color(c, config.Router{Loopback: in.Loopback}.Number())})
 	}
-	v.addFamilies(cfg, r, o.Own)
-	v.addSessions(cfg, r)
-	for c := 1; c <= cfg.LSP.MaxColors && binds(cfg, ""); c++ {
-		v.NetworkColors = append(v.NetworkColors, color{c, max(cfg.LSP.FirstColor, 1) + c - 1, v.Tags.Color(c, r.Number())})
-	}
-	if binds(cfg, o.Format) && r.Loopback.IsValid() {
+	// FRR can lose a coloured route that has no LSP, so it gets colours only in a network with segment routing.
+	if in.Loopback.IsValid() && (o.Format != "frr" || in.Segments) {
 		v.Colors = v.NetworkColors
 	}
 	if v.Standby {
 		return v, nil
 	}
+	v.addSessions(cfg, in.Sessions)
 	return v, v.attach(o)
 }
 
-// binds reports whether routes are bound to LSPs. FRR can lose a coloured route that has no LSP, so
-// it gets colours only in a network with segment routing.
-func binds(cfg *config.Config, format string) bool {
-	segments := slices.ContainsFunc(cfg.Routers, func(r config.Router) bool { return r.NodeSID != 0 }) ||
-		slices.ContainsFunc(cfg.Links, func(l config.Link) bool { return l.ASID != 0 || l.BSID != 0 })
-	return cfg.Optimizer.Paths != "igp" && cfg.BGP.NextHop != "neighbor" && (format != "frr" || segments)
-}
-
-func (v *view) addMppfd(cfg *config.Config, r *config.Router, given netip.Addr) error {
-	if !r.Address.IsValid() {
+func (v *view) addMppfd(configured *fingerprint.Mppfd, o Options) error {
+	if configured == nil {
 		v.ask("the router has no address, so it gets no session to mppfd: a route reflector must pass it the steered routes")
 		return nil
 	}
-	var addr netip.Addr
-	for _, a := range []netip.Addr{r.LocalAddress, cfg.BGP.Listen.Addr(), cfg.BGP.Listen6, cfg.BGP.RouterID} {
-		if a.IsValid() && !a.IsUnspecified() && a.Is4() == r.Address.Is4() {
-			addr = cmp.Or(addr, a)
-		}
-	}
-	switch addr = cmp.Or(given, addr); {
-	case !addr.IsValid():
+	m := &mppfdSession{Mppfd: *configured, Keepalive: configured.Hold / 3}
+	switch m.Address = cmp.Or(o.Address, m.Address); {
+	case !m.Address.IsValid():
 		return errors.New("mppfd's address is not known: want it in bgp.listen, bgp.listen6 or --address")
-	case addr.Is4() != r.Address.Is4():
-		return fmt.Errorf("mppfd's address %s: want one of the same family as the router's, %s", addr, r.Address)
+	case m.Address.Is4() != m.Local.Is4():
+		return fmt.Errorf("mppfd's address %s: want one of the same family as the router's, %s", m.Address, m.Local)
 	}
-	hold := int(cfg.BGP.HoldTime / time.Second)
-	v.Mppfd = &mppfdSession{
-		Name: strings.NewReplacer(".", "_", ":", "_").Replace(addr.String()), Address: addr, Local: r.Address,
-		Port: r.Port, Hold: hold, Keepalive: hold / 3, Password: r.PasswordFile != "", Hops: r.TTLSecurity,
+	v.Mppfd, m.Name = m, strings.NewReplacer(".", "_", ":", "_").Replace(m.Address.String())
+	if o.Running != nil {
+		n := o.Running.neighbors[m.Address.String()]
+		m.RestartIsOff = n != nil && n.restartIsOff
 	}
-	if v.Mppfd.Password {
+	if m.Password {
 		v.ask("fill in the password of the session to mppfd, which is never printed")
 	}
 	return nil
@@ -201,10 +185,10 @@ func familyOf(addr netip.Addr) string {
 }
 
 // addFamilies leaves out IPv6 in a network that has none, whose routers may not be able to carry it.
-func (v *view) addFamilies(cfg *config.Config, r *config.Router, own []netip.Prefix) {
+func (v *view) addFamilies(in *fingerprint.Inputs, own []netip.Prefix) {
 	// Nothing is forwarded to an own prefix's next hop, so the discard prefix (RFC 6666) can stand in.
-	v4 := family{Name: "ipv4", Junos: "inet", NextHop: cmp.Or(r.Loopback, netip.MustParseAddr("192.0.0.8"))}
-	v6 := family{Name: "ipv6", Junos: "inet6", NextHop: cmp.Or(r.Loopback6, netip.MustParseAddr("100::1"))}
+	v4 := family{Name: "ipv4", Junos: "inet", NextHop: cmp.Or(in.Loopback, netip.MustParseAddr("192.0.0.8"))}
+	v6 := family{Name: "ipv6", Junos: "inet6", NextHop: cmp.Or(in.Loopback6, netip.MustParseAddr("100::1"))}
 	for _, prefix := range own {
 		if prefix.Addr().Is4() {
 			v4.Own = append(v4.Own, prefix)
@@ -212,34 +196,26 @@ func (v *view) addFamilies(cfg *config.Config, r *config.Router, own []netip.Pre
 			v6.Own = append(v6.Own, prefix)
 		}
 	}
-	has6 := len(v6.Own) > 0 || slices.ContainsFunc(cfg.Routers, func(r config.Router) bool { return r.Loopback6.IsValid() })
-	for _, s := range cfg.Sessions() {
-		has6 = has6 || s.Address.Is6()
-	}
-	if v.Families = []family{v4}; has6 {
+	if v.Families = []family{v4}; in.IPv6 || len(v6.Own) > 0 {
 		v.Families = append(v.Families, v6)
 	}
 }
 
-func (v *view) addSessions(cfg *config.Config, r *config.Router) {
-	here := map[string]bool{}
-	for _, e := range cfg.Edges {
-		here[e.Name] = e.Router == r.Name
-	}
+// addSessions takes only the words of comments from the configuration, since the fingerprint covers no more than the inputs.
+func (v *view) addSessions(cfg *config.Config, sessions []fingerprint.Session) {
+	labels, names := map[uint32]string{}, map[uint32]string{}
 	for n, s := range cfg.Sessions() {
-		v.Relayed = v.Relayed || s.Speaker == config.SpeakerMppfd
-		if !here[s.Edge] || s.Speaker == config.SpeakerMppfd || v.Standby {
-			continue
-		}
-		if n.Role == "" {
-			v.ask("session %d: neighbor %q has no role, so nothing here stops a leak from it or to it", s.ID, n.Name)
+		names[s.ID] = n.Name
+		labels[s.ID] = fmt.Sprintf("Session %d: %s (AS %d, %s) at %s on %s", s.ID, label(n.Name), n.ASN, cmp.Or(n.Role, "no role"), s.Address, label(s.Edge))
+	}
+	for _, s := range sessions {
+		if s.Role == "" {
+			v.ask("session %d: neighbor %q has no role, so nothing here stops a leak from it or to it", s.ID, names[s.ID])
 		}
 		v.Sessions = append(v.Sessions, session{
-			ID: s.ID, Address: s.Address, Family: familyOf(s.Address),
-			Label: fmt.Sprintf("Session %d: %s (AS %d, %s) at %s on %s",
-				s.ID, label(n.Name), n.ASN, cmp.Or(n.Role, "no role"), s.Address, label(s.Edge)),
-			Role: v.Tags.Role(n.Role.Code()), Entrance: v.Tags.Entrance(s.ID),
-			HasRole: n.Role != "", Restrict: n.Role == config.Peer || n.Role == config.Provider,
+			ID: s.ID, Address: s.Address, Family: familyOf(s.Address), Label: labels[s.ID],
+			Role: v.Tags.Role(s.Role.Code()), Entrance: v.Tags.Entrance(s.ID), Drain: v.Tags.Drain(s.Edge),
+			HasRole: s.Role != "", Restrict: s.Role == config.Peer || s.Role == config.Provider,
 		})
 	}
 }

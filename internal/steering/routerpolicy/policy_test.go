@@ -127,7 +127,7 @@ func TestVariants(t *testing.T) {
 			c.Neighbors[0].Sessions[0].Speaker, c.Neighbors[1].Sessions[0].Speaker = config.SpeakerMppfd, config.SpeakerMppfd
 		}, `7002`, `7001`},
 		"no IPv6": {func(c *config.Config) { c.Routers[0].Loopback6, c.Neighbors = netip.Addr{}, c.Neighbors[:1] }, `ipv4|inet`, `ipv6|inet6`},
-		"no role": {func(c *config.Config) { c.Neighbors[0].Role, c.Neighbors[1].Role = "", "" }, `7001`, `NO-TRANSIT|transit|additive|\.add\(`},
+		"no role": {func(c *config.Config) { c.Neighbors[0].Role, c.Neighbors[1].Role = "", "" }, `7001`, `NO-TRANSIT|transit|(set large-community|add)\D+64500\D+7002|add mppfd-role`},
 	} {
 		for _, format := range Formats() {
 			t.Run(name+"/"+format, func(t *testing.T) {

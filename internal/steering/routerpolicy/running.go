@@ -26,6 +26,8 @@ type RunningConfig struct {
 	noDefault4 bool
 	// confederation lists its other members.
 	confederation []string
+	// earlier is what an earlier policy has defined.
+	earlier *definitions
 }
 
 type neighbor struct {
@@ -47,6 +49,7 @@ const ourPrefix = "MPPFD-"
 // ParseRunningConfig reads the default BGP instance and the route-maps.
 func ParseRunningConfig(text string) (*RunningConfig, error) {
 	c := &RunningConfig{requiresPolicy: true, neighbors: map[string]*neighbor{}, calls: map[string]string{}, weighs: map[string]bool{}}
+	c.earlier = readDefinitions(text)
 	var inBGP bool
 	var family, routeMap string
 	for i, line := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {

@@ -48,6 +48,29 @@ func TestSecondRunChangesNothing(t *testing.T) {
 	}
 }
 
+func TestAPolicyRemovesWhatItReplaces(t *testing.T) {
+	const operators = "route-map MPPFD-TO deny 15\n match as-path EXTERNAL\nexit\n"
+	before := read(t, "running.conf")
+	before += render(t, load(t), Options{Router: "ams", Format: "frr", Running: running(t, before)}).Text + operators
+	cfg := load(t)
+	cfg.Neighbors[0].Role, cfg.Neighbors[1].Sessions[0].ID, cfg.LSP.MaxColors = "", 4, 1
+	policy := render(t, cfg, Options{Router: "ams", Format: "frr", Running: running(t, before)}).Text
+	parse(t, "frr", policy)
+	_, got, _ := strings.Cut(policy, "left behind.\n")
+	if want := `no route-map MPPFD-FROM permit 2
+route-map MPPFD-IN-1 permit 20
+ no set large-community 64500:7002:1 additive
+exit
+no route-map MPPFD-IN-3
+no route-map MPPFD-OUT-3-NO-TRANSIT
+no bgp large-community-list standard MPPFD-COLOR-2
+no bgp large-community-list standard MPPFD-DRAIN-3
+no bgp large-community-list standard MPPFD-ENTRANCE-3
+`; got != want {
+		t.Errorf("got:\n%s\nwant:\n%s", got, want)
+	}
+}
+
 func TestFindsSessionsThatMppfdLacksAndWeights(t *testing.T) {
 	const more = `router bgp 64500
  no bgp ebgp-requires-policy

@@ -11,14 +11,17 @@ import (
 
 // Offsets into the range.
 const (
-	steered  = 0
-	entrance = 1
-	role     = 2
-	exit     = 3
-	prefer   = 4
-	yield    = 5
-	leaving  = 6
-	color    = 10
+	steered     = 0
+	entrance    = 1
+	role        = 2
+	exit        = 3
+	prefer      = 4
+	yield       = 5
+	leaving     = 6
+	drain       = 7
+	fingerprint = 8
+	marker      = 9
+	color       = 10
 
 	// Size is the number of values in the range.
 	Size = 100
@@ -85,8 +88,29 @@ func (r Range) Prefer(router uint32) Tag { return Tag{r.ASN, r.Base + prefer, ro
 // Yield has mppfd lower it for a reflector that has a member of its own, and would pass on a raised one.
 func (r Range) Yield(router uint32) Tag { return Tag{r.ASN, r.Base + yield, router} }
 
-// Leaving has mppfd send the route with the least LOCAL_PREF, before it withdraws it: to one router or, for 0, to all.
+// Leaving has mppfd send the route with the least LOCAL_PREF, before it withdraws it: to one router or, for 0, to all
+// but the one that Prefer names.
 func (r Range) Leaving(router uint32) Tag { return Tag{r.ASN, r.Base + leaving, router} }
+
+// Drain has an edge's neighbors sent the route with GRACEFUL_SHUTDOWN. The edge is named by EdgeNumbers.
+func (r Range) Drain(edge uint32) Tag { return Tag{r.ASN, r.Base + drain, edge} }
+
+// EdgeNumbers gives each edge the lowest id of the sessions that its router holds there.
+func EdgeNumbers(cfg *config.Config) map[string]uint32 {
+	numbers := map[string]uint32{}
+	for _, s := range cfg.Sessions() {
+		if s.Speaker != config.SpeakerMppfd {
+			numbers[s.Edge] = min(s.ID, cmp.Or(numbers[s.Edge], s.ID))
+		}
+	}
+	return numbers
+}
+
+// Fingerprint is how a router shows mppfd which policy it runs.
+func (r Range) Fingerprint(sum uint32) Tag { return Tag{r.ASN, r.Base + fingerprint, sum} }
+
+// Marker goes with a Fingerprint. Its value, "mppf" in ASCII, gives away a policy that was printed for another range.
+func (r Range) Marker() Tag { return Tag{r.ASN, r.Base + marker, 0x6d707066} }
 
 // Color tells the head router, named by its loopback read as a number, which LSP to use: that of mppfd's c-th colour.
 func (r Range) Color(c int, head uint32) Tag { return Tag{r.ASN, r.Base + color + uint32(c), head} }

@@ -210,6 +210,8 @@ func (b *bird) paths(prefix string) ([]Path, error) {
 			p.MED = int64(number)
 		case "BGP.local_pref":
 			p.LocalPref = uint32(number)
+		case "BGP.community":
+			p.Shutdown = strings.Contains(value, "(65535,0)")
 		case "BGP.large_community":
 			p.Large = strings.Fields(birdLarge.ReplaceAllString(value, "$1:$2:$3"))
 		}

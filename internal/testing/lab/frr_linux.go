@@ -225,6 +225,7 @@ func (f *frr) paths(prefix string) ([]Path, error) {
 			LocPrf         uint32
 			BestPath       struct{ Overall bool }
 			LargeCommunity struct{ String string }
+			Community      struct{ String string }
 			NextHops       []struct{ IP netip.Addr }
 			Peer           struct{ PeerID netip.Addr }
 		}
@@ -234,6 +235,7 @@ func (f *frr) paths(prefix string) ([]Path, error) {
 		path := Path{
 			From: p.Peer.PeerID, NextHop: p.NextHops[0].IP, Best: p.BestPath.Overall, LocalPref: p.LocPrf, MED: -1,
 			ASPath: strings.TrimPrefix(p.ASPath.String, "Local"), Large: strings.Fields(p.LargeCommunity.String),
+			Shutdown: strings.Contains(p.Community.String, "graceful"),
 		}
 		if p.Metric != nil {
 			path.MED = *p.Metric

@@ -90,10 +90,7 @@ func TestPolicyLoadsIntoRunningFRR(t *testing.T) {
 	connections := l.Connections()
 
 	for _, name := range slices.Repeat(routers, 2) { // a second run must do no harm
-		router := l.Node(name)
-		running := router.Write("running.conf", router.Vtysh("-c", "show running-config"))
-		policy := l.Node("mppfd").Run(lab.Binary(t), "policy", "--config", "mppfd.yaml", "--router", name, "--format", "frr", "--running-config", running)
-		router.Vtysh("-f", router.Write("policy.conf", policy))
+		l.Node(name).LoadPolicy()
 	}
 	wantMEDs(l, "north", own[:1], 50)
 	wantNoLeak(t, l)

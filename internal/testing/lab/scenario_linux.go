@@ -20,6 +20,8 @@ type Scenario struct {
 	Refuse map[string][]string
 	// Reflector names a route reflector, which then replaces the full mesh.
 	Reflector string
+	// SecondReflector names another, with the same clients.
+	SecondReflector string
 	// OSPF replaces the static routes between the routers. It carries only their loopbacks.
 	OSPF bool
 	// Multihop lists the edges whose sessions run between addresses that static routes lead to.

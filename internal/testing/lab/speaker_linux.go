@@ -58,6 +58,8 @@ type Path struct {
 	ASPath string
 	// Large holds the large communities, each written A:B:C.
 	Large []string
+	// Shutdown says that it has GRACEFUL_SHUTDOWN.
+	Shutdown bool
 }
 
 // Session is the state of a BGP session.
@@ -69,10 +71,10 @@ type Session struct {
 
 func (l *Lab) routerSetup(r *config.Router) setup {
 	s := setup{node: l.nodes[r.Name], asn: l.cfg.ASN, id: r.Loopback, router: r, igp: l.igp(r.Name)}
-	reflector := l.scenario.Reflector
+	reflects := func(name string) bool { return name == l.scenario.Reflector || name == l.scenario.SecondReflector }
 	for _, other := range l.cfg.Routers {
-		if other.Name != r.Name && slices.Contains([]string{"", r.Name, other.Name}, reflector) {
-			s.peers = append(s.peers, peer{local: r.Loopback, remote: other.Loopback, asn: l.cfg.ASN, client: reflector == r.Name})
+		if other.Name != r.Name && (l.scenario.Reflector == "" || reflects(r.Name) || reflects(other.Name)) {
+			s.peers = append(s.peers, peer{local: r.Loopback, remote: other.Loopback, asn: l.cfg.ASN, client: reflects(r.Name) && !reflects(other.Name)})
 		}
 	}
 	for n, session := range l.cfg.Sessions() {

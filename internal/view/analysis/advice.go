@@ -26,7 +26,7 @@ func (s *Analysis) Advice(ctx context.Context) (notes []string) {
 		if s.OneExit != "" {
 			notes = append(notes, "each steered prefix has only one exit, since "+s.OneExit+s.againstSets(ctx, loads))
 		}
-		if most := s.Problem.MaxSteered; s.count() == most {
+		if most := s.Problem.MaxSteered; s.count()-s.selection().Reasons[optimizer.ForDrain] >= most {
 			notes = append(notes, fmt.Sprintf("steering.max_prefixes (%d) is reached, so no other prefix is steered", most))
 		}
 	}

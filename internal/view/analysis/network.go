@@ -24,7 +24,7 @@ type Router struct {
 	Service
 }
 
-// Service marks what is out of service. Only a what-if has anything Down.
+// Service marks what is out of service. Only a what-if has a link or an edge Down.
 type Service struct {
 	Drained bool `json:"drained,omitempty"`
 	Down    bool `json:"down,omitempty"`
@@ -80,7 +80,7 @@ func (s *Analysis) Network() *Network {
 func Map(cfg *config.Config) *Network {
 	n := &Network{Version: status.Version, ASN: cfg.ASN, Routers: []Router{}, Links: []Link{}, Edges: []Edge{}, Neighbors: []Neighbor{}}
 	for _, r := range cfg.Routers {
-		n.Routers = append(n.Routers, Router{r.Name, Service{Drained: r.Drain}})
+		n.Routers = append(n.Routers, Router{r.Name, Service{Drained: r.Drain, Down: r.Down}})
 	}
 	for _, l := range cfg.Links {
 		n.Links = append(n.Links, Link{l.Name, l.A, l.B, l.Cost, Service{Drained: l.Drain}, []utilization.Usage{}})

@@ -71,6 +71,9 @@ func (q *inquiry) addExits() (chosen *exits.Candidate) {
 			} else {
 				q.weigh(&x, alternatives)
 			}
+			if c.Backup && !x.Chosen && q.Why == nil && !q.leftToBGP {
+				x.Verdict = "its neighbor prefers another route, so it is used only to end an overload"
+			}
 		}
 		q.Exits = append(q.Exits, x)
 	}

@@ -238,12 +238,18 @@ func (q *inquiry) verdict() (State, string) {
 
 func (q *inquiry) whyLeft() string {
 	switch p := q.Analysis.Problem; {
-	case p != nil && p.MaxSteered == q.Analysis.Summary().Prefixes:
+	case p != nil && p.MaxSteered > 0 && q.counted() >= p.MaxSteered:
 		return "steering.max_prefixes is reached"
 	case q.Analysis.Config.Optimizer.OnlyOverloads:
 		return "no overload needs it to move"
 	}
 	return "no overload needs it to move, and steering it would save too little"
+}
+
+// counted is how many prefixes selective counts toward steering.max_prefixes.
+func (q *inquiry) counted() int {
+	summary := q.Analysis.Summary()
+	return summary.Prefixes - summary.Selection.Reasons[optimizer.ForDrain]
 }
 
 func (q *inquiry) placed() (sum int64) {

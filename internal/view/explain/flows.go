@@ -2,6 +2,7 @@ package explain
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning/problem"
@@ -89,14 +90,19 @@ func (q *inquiry) recommend(f *Flow, n *config.Neighbor, exit *exits.Candidate) 
 		f.note("is not sent the route")
 		return
 	}
-	values := q.Selector.Config().BGP.MED
+	values, fixed := q.Selector.Config().BGP.MED, []string{}
 	for _, s := range problem.Entrances(n, q.Prefix.Addr().Is4()) {
 		med := MED{s.ID, s.Edge, values.Other}
 		planned := slices.ContainsFunc(q.Flows, func(g Flow) bool { return g.Neighbor == n.Name && g.Ingress == s.Edge && !g.Assumed })
-		if q.carries(q.tags().Entrance(s.ID), planned) {
+		if q.routes.HasFixedMED(q.Selector, s) {
+			med.MED, fixed = values.Preferred+(values.Other-values.Preferred)/2, append(fixed, s.Edge)
+		} else if q.carries(q.tags().Entrance(s.ID), planned) {
 			med.MED = values.Preferred
 		}
 		f.MEDs = append(f.MEDs, med)
+	}
+	if len(fixed) > 0 {
+		f.note("no MED of the plan's applies at " + strings.Join(fixed, " or ") + ", whose router originates the prefix")
 	}
 	switch {
 	case f.BGPIngress != "":

@@ -35,6 +35,8 @@ type Status struct {
 	UnknownNextHops []learnt.Stranger `json:"unknown_next_hops,omitempty"`
 	Sessions        []learnt.Session  `json:"sessions"`
 	Traffic         Traffic           `json:"traffic"`
+	// Drains has an entry for each edge, link and router that is drained, and each router that is marked as down.
+	Drains []Drain `json:"drains,omitempty"`
 	// BMP is nil without bmp.listen.
 	BMP *bmp.Status `json:"bmp,omitempty"`
 	// Plan is nil until the first plan is made.

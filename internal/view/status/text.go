@@ -34,6 +34,7 @@ func (s *Status) Print(w io.Writer) error {
 		out.Line("Changed", "%s: %s (%s)", s.ago(last.At), last.Counts(), last.Cause)
 	}
 	out.Line("Reload", "%s", s.reloadResult())
+	Drains(s.Drains).add(&out)
 	if s.Plan != nil && s.Plan.Selection != nil {
 		s.Plan.Selection.Table(&out)
 	}
@@ -154,11 +155,11 @@ func (s *Status) printSessions(out *terminal.Output) {
 	const most = 20
 	title := "Sessions"
 	if len(s.Sessions) > most {
-		title = "Sessions that are not up"
+		title = "Sessions that are not up, or have a stale policy"
 	}
 	var rows [][]string
 	for _, session := range s.Sessions {
-		if session.State == learnt.Up && len(s.Sessions) > most {
+		if session.State == learnt.Up && session.Policy != learnt.StalePolicy && len(s.Sessions) > most {
 			continue
 		}
 		with, id, state := "router "+session.Router, "", string(session.State)
@@ -168,8 +169,8 @@ func (s *Status) printSessions(out *terminal.Output) {
 		if session.Drained {
 			state += ", drained"
 		}
-		rows = append(rows, []string{with, id, session.Edge, session.Address.String(), string(session.Speaker), state, fmt.Sprint(session.Routes)})
+		rows = append(rows, []string{with, id, session.Edge, session.Address.String(), string(session.Speaker), state, fmt.Sprint(session.Routes), string(session.Policy)})
 	}
-	out.Table(title, []string{"WITH", "ID", "EDGE", "ADDRESS", "SPEAKER", "STATE", "ROUTES"}, rows[:min(most, len(rows))])
+	out.Table(title, []string{"WITH", "ID", "EDGE", "ADDRESS", "SPEAKER", "STATE", "ROUTES", "POLICY"}, rows[:min(most, len(rows))])
 	out.More(most, len(rows))
 }

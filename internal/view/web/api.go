@@ -35,6 +35,7 @@ func (a api) register(mux *http.ServeMux) {
 		}
 	})
 	get("preview/routes", a.serveRoutes)
+	get("preview/settings", func(w http.ResponseWriter, _ *http.Request) { reply(w, a.Settings()) })
 	get("preview/state", a.withPlan(func(w http.ResponseWriter, _ *http.Request, s *analysis.Analysis) {
 		if running, err := a.Running(s); available(w, err) {
 			reply(w, running)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/internal/planning/whatif"
+	"github.com/mppfd/mppfd/internal/steering/reload"
 	"github.com/mppfd/mppfd/internal/steering/standby"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/view/analysis"
@@ -37,6 +38,8 @@ type Daemon interface {
 	// Running and Routes are what a preview of a reload plans from.
 	Running(*analysis.Analysis) (*whatif.Running, error)
 	Routes(destinations []netip.Prefix) []whatif.Route
+	// Settings is what a preview compares the new configuration with.
+	Settings() *reload.Running
 }
 
 // Serve answers on a listener until ctx ends.

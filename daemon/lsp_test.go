@@ -1,0 +1,76 @@
+package daemon_test
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/mppfd/mppfd/internal/testing/testbed"
+)
+
+// failingLSPs starts a network whose lsp.on_change prints the file broken, and fails, once that is there.
+// far then leaves where it enters, at par, and other needs the LSP from ams to fra.
+func failingLSPs(t *testing.T) *testbed.Bed {
+	b := network(t, testbed.Beside)
+	b.Edit("{directory: lsp}", "{directory: lsp, on_change: [sh, -c, '! cat ../broken']}")
+	b.Announce(north, other, route{})
+	b.Start()
+	awaitExit(t, b, far, "par")
+	return b
+}
+
+func TestWhatNeedsNoNewLSPGoesOn(t *testing.T) {
+	const third = "198.18.0.0/24"
+	b := failingLSPs(t)
+	b.Write("broken", "")
+	b.Announce(south, third, route{})
+	b.Traffic("acme,"+far+",4G", "acme,"+other+",1G", "acme,"+third+",500M")
+	reload(t, b)
+	awaitWarning(t, b, "the new LSPs are not loaded")
+	awaitExit(t, b, third, "par")
+	if exitOf(b, far) != "par" || exitOf(b, other) != "" {
+		t.Errorf("far goes to %q, and other, whose LSP is missing, to %q", exitOf(b, far), exitOf(b, other))
+	}
+
+	b.Write("broken", "mppfd-failed: par\n")
+	reload(t, b)
+	awaitExit(t, b, other, "fra")
+	awaitWarning(t, b, "mppfd-failed: par")
+}
+
+func TestAPrefixThatWaitsForItsLSPShowsItsTrueLoad(t *testing.T) {
+	b := failingLSPs(t)
+	b.Write("broken", "")
+	b.Write("traffic.csv", "neighbor,prefix,rate,ingress\nacme,"+far+",4G,par-in\n")
+	reload(t, b, "egress_capacity: 5G", "egress_capacity: 1G")
+	awaitWarning(t, b, "edge par-out (out) is overloaded: 4G on 1G")
+	if s := b.Status(); exitOf(b, far) != "par" || s.Plan.Load.Planned.Overloaded != 1 {
+		t.Errorf("far goes to %q, and the load is %+v", exitOf(b, far), s.Plan.Load)
+	}
+
+	// Plain BGP would take this traffic out at fra.
+	b.Write("traffic.csv", "neighbor,prefix,rate,ingress\nacme,"+far+",4G,ams-in\n")
+	reload(t, b)
+	awaitExit(t, b, far, "")
+	if err := os.Remove(filepath.Join(b.Dir, "broken")); err != nil {
+		t.Fatal(err)
+	}
+	reload(t, b)
+	awaitExit(t, b, far, "fra")
+	b.Await("no warning", func() bool { return len(b.Status().Warnings) == 0 })
+}
+
+func TestLSPsThatNoRouteWouldFollowAreWarnedOf(t *testing.T) {
+	b := network(t, testbed.Beside)
+	b.Edit("lsp: {directory: lsp}", "lsp: {}", "egress_capacity: 5G", "egress_capacity: 1G")
+	b.Start()
+	awaitWarning(t, b, "without lsp.directory no router gets the LSPs")
+	reload(t, b, "lsp: {}", "lsp: {directory: lsp}", "  api:", "  next_hop: neighbor\n  api:")
+	awaitWarning(t, b, "bgp.next_hop: neighbor binds no route to an LSP")
+	reload(t, b, "lsp: {directory: lsp}", "optimizer: {paths: igp}")
+	if warnings := b.Status().Warnings; slices.ContainsFunc(warnings, func(w string) bool { return strings.Contains(w, "LSP") }) {
+		t.Errorf("got %q", warnings)
+	}
+}
