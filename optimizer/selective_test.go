@@ -97,6 +97,16 @@ func TestAMemberThatReturnsIsTakenBack(t *testing.T) {
 	l.want(t, plan, "1 bcd overload")
 }
 
+func TestMembersThatReturnTogetherAreAllTakenBack(t *testing.T) {
+	l := newLine()
+	l.add("a", 700)
+	all := l.add("abcd", 400, 0, 1, 1).Exits
+	l.Prefixes[1].Exits = all[:2]
+	plan := l.want(t, nil, "1 b overload")
+	l.Prefixes[1].Exits = all
+	l.want(t, plan, "1 bcd overload")
+}
+
 func TestOneHeavyPrefixMovesInPlaceOfManyLightOnes(t *testing.T) {
 	l := newLine()
 	l.add("ab", 400)

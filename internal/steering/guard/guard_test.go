@@ -228,6 +228,22 @@ func TestADrainedMemberOutlastsTheComingOfItsSuccessor(t *testing.T) {
 	})
 }
 
+func TestADrainTakesAPrefixFromPlainBGPByStages(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := start(t)
+		drained := *r.cfg
+		drained.Edges = slices.Clone(drained.Edges)
+		drained.Edges[0].Drain = true
+		r.state.Configure(&drained)
+		r.Install(&planning.Planned{Config: &drained, LSPs: new(lsp.Set), Plan: &optimizer.Plan{Prefixes: []optimizer.Placement{{Prefix: prefix, Egress: "par-out"}}}})
+		r.want(t, "as plain BGP has it", "1 100.64.2.2 prefer", "2 100.64.1.2 prefer")
+		time.Sleep(time.Second)
+		r.want(t, "only at its own router", "1 100.64.2.2 prefer", "2 100.64.1.2 prefer leaving")
+		time.Sleep(3 * time.Second)
+		r.want(t, "last", "1 100.64.2.2")
+	})
+}
+
 func TestANewMemberServesItsOwnRouterFirst(t *testing.T) {
 	for name, then := range map[string]func(*rig){
 		"the wait ends":       func(*rig) { time.Sleep(time.Second) },

@@ -64,7 +64,7 @@ func (g *Guard) handBack(v *learnt.Snapshot, prefix netip.Prefix, in *intent, m 
 		m.leaving = g.beginWait(prefix, m.stage)
 	}
 	at := stages.upTo(v, m.stage)
-	m.real, m.route = *c, leavingRoute(v.Config(), c, m.route, at)
+	m.real, m.route = *c, leavingRoute(v.Config(), c, m.route, at, stages.sparesOwn(m.stage) && !v.Reflects(c.Router))
 	return m, true
 }
 

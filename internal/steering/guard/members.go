@@ -64,6 +64,9 @@ func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *int
 		}
 	}
 	next.members = number(next.members, old.members, leaving, v.OneExit(prefix.Addr().Is4()) != "")
+	if old.members == nil {
+		next.members = g.withDrainedExits(v, prefix, in, next.members)
+	}
 	g.join(v, prefix, next.members, old.members)
 	next.cutTags = g.writeRoutes(v, prefix, in, next.members)
 	g.store(prefix, next)

@@ -137,13 +137,16 @@ func (in *intent) flowTags(v *learnt.Snapshot, prefix netip.Prefix) (list []flow
 	return list
 }
 
-// leavingRoute is a route that is lowered at some routers, given by their numbers, or at all. It keeps the entrances of the
-// route that it replaces, so that neighbors move only once. It has no colour, since its LSPs may go first.
-func leavingRoute(cfg *config.Config, c *exits.Candidate, old *bgp.Route, at []uint32) *bgp.Route {
+// leavingRoute is a route that is lowered at some routers, given by their numbers, or at all, with sparesOwn but its own.
+// It keeps the entrances of the route that it replaces, so that neighbors move only once. It has no colour, since its LSPs may go first.
+func leavingRoute(cfg *config.Config, c *exits.Candidate, old *bgp.Route, at []uint32, sparesOwn bool) *bgp.Route {
 	tags, attrs := tag.Of(cfg), c.Route.Attrs()
 	var list []tag.Tag
 	for _, router := range at {
 		list = append(list, tags.Leaving(router))
+	}
+	if sparesOwn {
+		list = append(list, tags.Prefer(cfg.Routers[c.Router].Number()))
 	}
 	for _, t := range slices.Backward(old.Tags) { // entrances last, since they may be cut
 		if t == tags.Entrance(t.Value) || t == tags.Drain(t.Value) || !slices.Contains(at, everyRouter) && (t == tags.Prefer(t.Value) || t == tags.Yield(t.Value)) {

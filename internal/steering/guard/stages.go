@@ -21,6 +21,9 @@ const (
 	everywhere
 )
 
+// allButOwn stands for all routers but the member's own, which keeps it.
+const allButOwn = -1
+
 // stages has the routers that each stage adds.
 type stages [everywhere][]int
 
@@ -32,9 +35,13 @@ func (s *stages) after(done stage) stage {
 	return done
 }
 
+func (s *stages) sparesOwn(at stage) bool {
+	return at < everywhere && slices.Contains(s[at], allButOwn)
+}
+
 // upTo returns the numbers of the routers at which a member is lowered in a stage.
 func (s *stages) upTo(v *learnt.Snapshot, last stage) (at []uint32) {
-	if last < everywhere {
+	if last < everywhere && !s.sparesOwn(last) {
 		for _, r := range slices.Concat(s[:last+1]...) {
 			at = append(at, v.Config().Routers[r].Number())
 		}
@@ -50,7 +57,9 @@ func (g *Guard) stagesOf(v *learnt.Snapshot, a *exits.Assessment, own int, membe
 	s[atOtherMembers] = slices.Concat(slices.DeleteFunc(slices.Clone(members), func(r int) bool { return r == own }), reflectors)
 	for r := range v.Config().Routers {
 		if v.Reflects(r) && !slices.Contains(reflectors, r) {
-			return s // it would go on sending the exits' routers the set
+			// It would go on sending the exits' routers the set, so they keep their members until it has stopped.
+			s[atExits] = []int{allButOwn}
+			return s
 		}
 	}
 	if len(a.Origins) > 0 {

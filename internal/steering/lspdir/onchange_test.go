@@ -51,11 +51,11 @@ func TestASlowCommandEndsWithItsChildren(t *testing.T) {
 
 func TestACommandMayNameTheRoutersThatFailed(t *testing.T) {
 	for output, loaded := range map[string]bool{
-		"mppfd-failed: par": true, "mppfd-failed: frr/par.conf": true,
+		"mppfd-failed: par": true, "mppfd-failed: ./par.conf": true,
 		"mppfd-failed: fra": false, "mppfd-failed: par\nmppfd-failed: rome": false, "par has failed": false,
 	} {
 		r := newRig(t)
-		r.cfg.Routers, r.cfg.LSP.Formats = append(r.cfg.Routers[:2:2], config.Router{Name: "par"}), []string{"frr"}
+		r.cfg.Routers, r.cfg.LSP.Formats = append(r.cfg.Routers[:2:2], config.Router{Name: "par"}), []string{"json"}
 		r.prepare(over("one"))
 		r.cfg.LSP.OnChange = []string{"sh", "-c", `echo "$0"; exit 1`, output}
 		plan := over("one", "two")

@@ -13,6 +13,7 @@ import (
 type bird struct {
 	setup
 	disabled map[netip.Addr]bool
+	stub     bool
 }
 
 // birdPreamble comes before the policy. Only routes from BGP and the IGP go into the kernel.

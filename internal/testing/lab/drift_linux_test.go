@@ -65,7 +65,13 @@ func TestSwappedIdsInvertNoMEDAndLeaveNothingBehind(t *testing.T) {
 	}
 	wantPolicies(l, d, "current current current")
 	wantMEDs(l, "acme", heavy, 0, 100)
-	l.WantEntrance("acme", "fra-1", heavy...)
+	l.Eventually(func() error {
+		var e explain.Explanation
+		if err := d.Get("/api/v1/explain?prefix="+lab.Heavy4, &e); err != nil {
+			return err
+		}
+		return l.Node("acme").Uses(lab.Heavy4, e.Flows[0].Ingress)
+	})
 	wantNoRoute(l, "solo", all...)
 	running := l.Node("ams").Vtysh("-c", "show running-config")
 	for _, gone := range []string{"MPPFD-IN-1 ", "MPPFD-OUT-1 ", "MPPFD-ENTRANCE-1 ", "MPPFD-OUT-5 "} {

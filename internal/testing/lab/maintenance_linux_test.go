@@ -37,6 +37,7 @@ func TestMaintenanceLosesNoPing(t *testing.T) {
 			s.SecondReflector = "r5"
 			m := &maintenance{ring: &ring{Lab: lab.Start(t, s), t: t}, pingers: map[[2]string]*lab.Pinger{}}
 			m.d = m.StartDaemon()
+			m.awaitSessions()
 			m.steer()
 			m.underPings("edge e1", m.edge)
 			m.underPings("link r6-r1", m.link)
@@ -78,7 +79,7 @@ func (m *maintenance) underPings(what string, work func()) {
 	work()
 	m.wantSteered()
 	m.awaitStatus(func(s *status.Status) bool { return s.SteeredPrefixes == len(ringHeavy) && len(s.Warnings) == 0 })
-	m.t.Logf("%s: %d pings", what, m.stopPings(lab.RingRouters...))
+	m.t.Logf("%d pings: %s", m.stopPings(lab.RingRouters...), strings.Join(m.steps, ", "))
 }
 
 func (m *maintenance) awaitStatus(wanted func(*status.Status) bool) {
@@ -132,26 +133,10 @@ func (m *maintenance) edge() {
 	undrain()
 }
 
-// costOut raises the costs of some links. The function that it returns puts them back.
-func (m *maintenance) costOut(links ...int) (undo func()) {
-	const highest = 65535
-	m.step("costed out")
-	costs := slices.Clone(m.links)
-	for _, i := range links {
-		m.SetCost(i, highest)
-	}
-	return func() {
-		m.step("costed in")
-		for _, i := range links {
-			m.SetCost(i, costs[i].Cost)
-		}
-	}
-}
-
 func (m *maintenance) link() {
-	const link = 5
+	const link, highest = 5, 65535
 	undrain := m.set("a: r6, b: r1,", "drain")
-	costIn := m.costOut(link)
+	m.SetCost(link, highest)
 	m.waitDrained("r6-r1")
 	// Under a link that is costed out, the kernels' tables give the loads that mppfd shows.
 	m.Eventually(func() error { return m.predicted(func(u utilization.Usage) int64 { return u.Load }) })
@@ -160,7 +145,8 @@ func (m *maintenance) link() {
 	pause()
 	m.SetLink(link, true)
 	pause()
-	costIn()
+	m.step("costed in")
+	m.SetCost(link, m.links[link].Cost)
 	m.Eventually(func() error { return m.adjacent(m.links[link]) })
 	undrain()
 }
@@ -181,8 +167,10 @@ func (m *maintenance) router(name string) {
 	}
 	undrain := m.set("name: "+name+",", "drain")
 	m.waitDrained(name)
+	m.step("costed out")
+	router.SetStub(true)
+	m.Eventually(func() error { return m.avoided(name) })
 	m.stopPings(name) // what starts at a router ends with it
-	costIn := m.costOut(links...)
 	m.step("shut")
 	router.Shut(edge)
 	pause()
@@ -199,15 +187,32 @@ func (m *maintenance) router(name string) {
 	power(true)
 	router.SetMppfd(true)
 	router.SetMesh(true)
+	m.step("meshed")
 	router.Open(edge)
 	m.awaitSessions()
 	up()
-	costIn()
+	m.step("costed in")
+	router.SetStub(false)
 	for _, i := range links {
 		m.Eventually(func() error { return m.adjacent(m.links[i]) })
 	}
 	m.startPings(name)
+	pause()
 	undrain()
+}
+
+// avoided checks that no router reaches another through this one.
+func (m *maintenance) avoided(name string) error {
+	for _, from := range lab.RingRouters {
+		for _, to := range lab.RingRouters {
+			for _, prefix := range []string{"198.19." + to[1:] + ".0/24", "2001:db8:e" + to[1:] + "::/48"} {
+				if path, _, _ := m.Node(from).Trace(prefix); from != name && to != name && slices.Contains(path, name) {
+					return fmt.Errorf("%s reaches %s by %v", from, to, path)
+				}
+			}
+		}
+	}
+	return nil
 }
 
 // drainIsNoExcuse shuts the session of a reflector that is drained, and still forwards.
@@ -226,7 +231,7 @@ func TestADrainedEdgesNeighborIsSentGracefulShutdown(t *testing.T) {
 		s.Files["traffic.csv"] += "acme," + lab.Own4 + ",10M\n"
 		l := lab.Start(t, s)
 		d := l.StartDaemon()
-		wantPlanInForce(t, l, d)
+		wantMEDs(l, "acme", heavy, 0, 100)
 		for _, edge := range []string{"fra-1", "ams-1"} {
 			d.Reload("name: "+edge+",", "name: "+edge+", drain: true,")
 			d.Run(lab.Binary(t), "status", "--http", "10.0.0.10:8179", "--wait-drained", edge)

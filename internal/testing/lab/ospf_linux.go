@@ -45,10 +45,26 @@ func (f *frr) updateCosts() {
 	}
 }
 
+func (f *frr) setStub(on bool) {
+	no := map[bool]string{false: "no "}[on]
+	for daemon, lines := range map[string]string{"ospfd": "router ospf\n" + no + "max-metric router-lsa administrative", "ospf6d": "router ospf6\n" + no + "stub-router administrative"} {
+		_, err := f.tell(daemon, "configure\n"+lines)
+		f.node.lab.must(err)
+	}
+}
+
+func (b *bird) setStub(on bool) {
+	b.stub = on
+	b.reconfigure()
+}
+
+// SetStub costs a router out of OSPF (RFC 6987), or back in.
+func (n *Node) SetStub(on bool) { n.speaker.setStub(on) }
+
 func (b *bird) ospfConfig() string {
 	var c text
 	for i, channel := range []string{"ipv4", "ipv6"} {
-		c.line("protocol ospf v%d igp_ospf_%s {\n\t%[2]s;\n\tarea 0 {\n\t\tstubnet %s { cost 1; };", 2+i, channel, single(loopbacks(b.router)[i]))
+		c.line("protocol ospf v%d igp_ospf_%s {\n\t%[2]s;\n\tstub router %s;\n\tarea 0 {\n\t\tstubnet %s { cost 1; };", 2+i, channel, onOff(b.stub), single(loopbacks(b.router)[i]))
 		for dev, cost := range b.links() {
 			c.line("\t\tinterface %q { type ptp; cost %d; hello 1; dead 20; retransmit 2; };", dev, cost)
 		}
@@ -88,6 +104,13 @@ func (l *Lab) SetEdge(edge string, up bool) {
 	router.setInterface(l.Interface(edge), up)
 	// The kernel drops the routes over an interface that goes down. BIRD puts its own back.
 	if f, isFRR := router.speaker.(*frr); isFRR && up {
+		// zebra ignores a route that comes before it has seen the interface up.
+		l.Eventually(func() error {
+			if out, err := f.tell("zebra", "show interface "+l.Interface(edge)); err != nil || !strings.Contains(out, "line protocol is up") {
+				return fmt.Errorf("%s is not up: %w", edge, err)
+			}
+			return nil
+		})
 		f.addRoutes()
 	}
 }

@@ -23,6 +23,7 @@ type speaker interface {
 	paths(prefix string) ([]Path, error)
 	// updateCosts has OSPF take the links' costs from the configuration again.
 	updateCosts()
+	setStub(on bool)
 	sessions() (map[netip.Addr]Session, error)
 }
 

@@ -264,26 +264,26 @@ func (p *planner) gainOf(k int32) move {
 			return m
 		}
 	}
-	return p.withAnotherMember(k)
+	return p.withMoreMembers(k)
 }
 
-// withAnotherMember returns the move that adds to a set an exit which there is no reason to leave out any more, as
-// when it has come back. Any saving will do.
-func (p *planner) withAnotherMember(k int32) (best move) {
+// withMoreMembers returns the move that adds to a set the exits which there is no reason to leave out any more, as
+// when they have come back. Any saving will do.
+func (p *planner) withMoreMembers(k int32) (best move) {
 	now := p.chosen[k]
 	if !now.steered() {
 		return move{}
 	}
-	c := p.candidatesOf(k)
+	c, members := p.candidatesOf(k), now.members
 	for _, x := range c.exits {
-		if r := p.Egress(int(x.port)); x.inferior || now.members&x.rivals != 0 || p.load[r] > (1-margin)*p.limit[r] || now.cost <= c.leastCost {
+		if r := p.Egress(int(x.port)); x.inferior || members&x.rivals != 0 || p.load[r] > (1-margin)*p.limit[r] || now.cost <= c.leastCost {
 			continue
 		}
 		putBack := p.lift(now)
-		wider := p.build(c, now.members|x.bit)
+		wider := p.build(c, members|x.bit)
 		if putBack(); wider != nil && wider.cost-now.cost < best.value && wider.inferior <= now.inferior &&
 			slices.ContainsFunc(wider.legs, func(l leg) bool { return l.exit == x.port }) && p.tightest(now, wider) == none {
-			best = move{k, wider, wider.cost - now.cost}
+			best, members = move{k, wider, wider.cost - now.cost}, wider.members
 		}
 	}
 	return best
