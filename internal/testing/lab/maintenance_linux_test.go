@@ -16,12 +16,11 @@ import (
 
 // These follow docs/maintenance.md step by step.
 
-// pinged has, in each family, a prefix that an overload keeps steered and one that only a drain steers.
-var pinged = []string{lab.Narrow4, lab.Wide6, "198.18.0.0/24", "2001:db8:110::/48"}
-
 // maintenance is a ring in which r2 and r5 are reflectors.
 type maintenance struct {
 	*ring
+	// pinged has, in each family, a prefix that an overload keeps steered and one that only the drain steers.
+	pinged  []string
 	pingers map[[2]string]*lab.Pinger
 	// steps has the names and times of those taken since the pings began.
 	began time.Time
@@ -39,9 +38,11 @@ func TestMaintenanceLosesNoPing(t *testing.T) {
 			m.d = m.StartDaemon()
 			m.awaitSessions()
 			m.steer()
+			m.pinged = []string{lab.Narrow4, lab.Wide6, "198.18.0.0/24", "2001:db8:110::/48"}
 			m.underPings("edge e1", m.edge)
 			m.underPings("link r6-r1", m.link)
 			m.underPings("border router r4", func() { m.router("r4") })
+			m.pinged[3] = "2001:db8:100::/48" // e2 has no route to the other, so no drain of r2 steers it
 			m.underPings("reflector r2", func() { m.router("r2") })
 			m.drainIsNoExcuse()
 		})
@@ -54,7 +55,7 @@ func (m *maintenance) step(name string) {
 
 func (m *maintenance) startPings(routers ...string) {
 	for _, router := range routers {
-		for _, prefix := range pinged {
+		for _, prefix := range m.pinged {
 			m.Eventually(func() error { return m.Node(router).Ping(prefix) })
 			m.pingers[[2]string{router, prefix}] = m.Node(router).StartPinging(prefix)
 		}
@@ -63,7 +64,7 @@ func (m *maintenance) startPings(routers ...string) {
 
 func (m *maintenance) stopPings(routers ...string) (all int) {
 	for _, router := range routers {
-		for _, prefix := range pinged {
+		for _, prefix := range m.pinged {
 			sent, lost := m.pingers[[2]string{router, prefix}].Stop()
 			if all += sent; len(lost) > 0 {
 				m.t.Errorf("%s lost %d of %d pings to %s, from number %d on: %s", router, len(lost), sent, prefix, lost[0], strings.Join(m.steps, ", "))
