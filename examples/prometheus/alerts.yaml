@@ -34,11 +34,18 @@ groups:
           summary: "mppfd at {{ $labels.instance }} announces under 90% of its plan"
 
       - alert: MppfdRouterSessionDown
-        expr: mppfd_router_session_up == 0 and mppfd_router_session_drained == 0
+        expr: mppfd_router_session_up == 0 and mppfd_router_marked_down == 0
         for: 2m
         labels: {severity: critical}
         annotations:
           summary: "mppfd has no session to router {{ $labels.router }}"
+
+      - alert: MppfdPolicyStale
+        expr: mppfd_router_policy_stale == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Router {{ $labels.router }} runs a stale policy"
 
       - alert: MppfdNeighborSessionDown
         expr: mppfd_neighbor_session_up == 0 and mppfd_neighbor_session_drained == 0

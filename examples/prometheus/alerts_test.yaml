@@ -25,13 +25,13 @@ tests:
               summary: mppfd at a is in steer mode, but no plan is in force
               description: Plain BGP routes the traffic. mppfd status says why.
 
-  - name: a drained router may be down
+  - name: only a router that is marked as down may be
     interval: 1m
     input_series:
       - {series: 'mppfd_router_session_up{router="ams"}', values: 0x5}
-      - {series: 'mppfd_router_session_drained{router="ams"}', values: 1x5}
+      - {series: 'mppfd_router_marked_down{router="ams"}', values: 1x5}
       - {series: 'mppfd_router_session_up{router="fra"}', values: 0x5}
-      - {series: 'mppfd_router_session_drained{router="fra"}', values: 0x5}
+      - {series: 'mppfd_router_marked_down{router="fra"}', values: 0x5}
     alert_rule_test:
       - eval_time: 5m
         alertname: MppfdRouterSessionDown

@@ -106,7 +106,7 @@ func (p *Planner) awaitTables(ctx context.Context) bool {
 		steering := &v.Config().Steering
 		missing := false
 		for _, s := range v.List() {
-			missing = missing || s.State == learnt.Down && s.Speaker != config.SpeakerRouter && !v.MayBeDown(s)
+			missing = missing || s.State == learnt.Down && s.Speaker != config.SpeakerRouter && !s.Excused
 		}
 		if waited > steering.StartupTimeout || !v.Loading() && (!missing || waited > max(leastPatience, 10*steering.Settle)) {
 			return true

@@ -27,6 +27,8 @@ type Session struct {
 	Malformed uint64 `json:"malformed_updates,omitempty"`
 	// Drained says that its edge or router is drained, or that the router is marked as down.
 	Drained bool `json:"drained,omitempty"`
+	// Excused says that it may well be down: a neighbor's session if it is Drained, a router's only if that is marked as down.
+	Excused bool `json:"excused,omitempty"`
 	// Policy is set for the session to a router.
 	Policy PolicyState `json:"policy,omitempty"`
 }
@@ -164,25 +166,17 @@ func (c *Sessions) List() []Session {
 		if r.Address.IsValid() {
 			session := *c.byRouter[r.Name]
 			session.State = c.ownState(r.Address, func(source *rib.Source) bool { return source.Router == r.Name })
-			session.Drained, session.Policy = r.Drain || r.Down, c.Policies.State(r.Name)
+			session.Drained, session.Excused, session.Policy = r.Drain || r.Down, r.Down, c.Policies.State(r.Name)
 			sessions = append(sessions, session)
 		}
 	}
 	for n, s := range c.Config().Sessions() {
 		sessions = append(sessions, Session{
 			Neighbor: n.Name, ID: s.ID, Edge: s.Edge, Speaker: s.Speaker, Address: s.Address, State: c.state(s), Routes: c.bySession[s],
-			Malformed: c.malformed[s.Address], Drained: c.Drained(c.Edge(s.Edge)),
+			Malformed: c.malformed[s.Address], Drained: c.Drained(c.Edge(s.Edge)), Excused: c.Drained(c.Edge(s.Edge)),
 		})
 	}
 	return sessions
-}
-
-// MayBeDown reports whether a session is excused: a neighbor's by a drain, and a router's only by down: true.
-func (c *Sessions) MayBeDown(s Session) bool {
-	if s.Router != "" {
-		return c.Config().Routers[c.Router(s.Router)].Down
-	}
-	return s.Drained
 }
 
 // Faults says which sessions are refused, down or not configured, and which routers hide routes.
@@ -190,7 +184,7 @@ func (c *Sessions) Faults() (list []string) {
 	for _, s := range c.List() {
 		if fault := c.sessions[s.Address].Fault; fault != "" {
 			list = append(list, describeSession(c.Config(), s.Address)+" is refused: "+fault)
-		} else if s.State == Down && !c.MayBeDown(s) {
+		} else if s.State == Down && !s.Excused {
 			list = append(list, describeSession(c.Config(), s.Address)+" is down"+excuse(s))
 		}
 		if c.Alive[s.Router] {

@@ -145,6 +145,8 @@ func (s *scrape) session(session learnt.Session) {
 		s.counter(kind+"_session_malformed_updates", "UPDATEs whose routes could not be read, since the session came up.", int(session.Malformed), labels...)
 	}
 	if session.Router != "" {
+		s.gauge("router_marked_down", "1 if the router has down: true, which excuses a missing session.", truth(session.Excused), labels...)
+		s.gauge("router_policy_stale", "1 if the router shows another policy than the configuration asks for.", truth(session.Policy == learnt.StalePolicy), labels...)
 		s.gauge("router_unreadable_routes", "Routes of the router that cannot be read, whose prefixes are left to plain BGP.", float64(session.Unreadable), labels...)
 	}
 }

@@ -92,9 +92,9 @@ function pick(kind, name, spec = 'button.link') {
 
 const picks = (kind, names) => joined(names.map((name) => pick(kind, name)));
 
-function stateBadge({ state, drained }) {
+function stateBadge({ state, drained, excused, policy }) {
   const [look, mark] = {
-    up: ['good', '✓'], down: [drained ? '' : 'bad', '✕'], loading: ['warn', '…'], live: ['good', '✓'], silent: ['bad', '✕'], warming: ['warn', '…'],
+    up: ['good', '✓'], down: [excused ? '' : 'bad', '✕'], loading: ['warn', '…'], live: ['good', '✓'], silent: ['bad', '✕'], warming: ['warn', '…'],
   }[state] ?? ['', '?'];
-  return el(`span.badge.${look}`, `${mark} ${state}${drained ? ', drained' : ''}`);
+  return el(`span.badge.${look}`, `${mark} ${state}${drained ? ', drained' : ''}${policy === 'stale' ? ', stale policy' : ''}`);
 }

@@ -32,7 +32,7 @@ function costTile(plan) {
 
 function tiles({ status }, source) {
   const { plan, sessions, traffic } = status;
-  const up = sessions.filter((s) => s.state === 'up').length, down = sessions.filter((s) => s.state === 'down' && !s.drained).length;
+  const up = sessions.filter((s) => s.state === 'up').length, down = sessions.filter((s) => s.state === 'down' && !s.excused).length;
   const flows = traffic.live?.flows
     ? [count(traffic.live.flows, 'flow'), ', measured ', ago(traffic.live.measured_at)]
     : [count(traffic.flows, 'flow'), traffic.updated_at && [', written ', ago(traffic.updated_at)]];
