@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/mppfd/mppfd/config"
@@ -69,7 +70,8 @@ var (
 	// otherWords are the statistics that cannot be planned for by choice.
 	otherWords = strings.Fields(`min minimum median last current 50th 90th 98th 99th p50 p90 p98 p98th p99 p99th`)
 
-	looksLikeRate = regexp.MustCompile(`^[\d.,]+ ?([kMGT]|[kKMGT]?(bps|bit/s))$`)
+	looksLikeSampling = regexp.MustCompile(`^1(:| in )\d{3,}$`)
+	looksLikeRate     = regexp.MustCompile(`^[\d.,]+ ?([kMGT]|[kKMGT]?(bps|bit/s))$`)
 )
 
 func spec(cfg *config.Config, index *names.Index) table.Spec {
@@ -262,7 +264,11 @@ func rankPeriod(h table.Heading, cell string) int {
 	return table.NoRank
 }
 
-func rankSampling(h table.Heading, _ string) int {
+func rankSampling(h table.Heading, cell string) int {
+	isFactor := slices.Contains(strings.Fields("sampled scale scalefactor scalingfactor multiplier factor sflowrate 1inn onein"), h.Name)
+	if n, _ := strconv.Atoi(cell); isFactor && n > 1 || looksLikeSampling.MatchString(cell) {
+		return 1
+	}
 	if !strings.Contains(h.Name, "sampl") || h.HasUnit() && !h.Has("%", "packets") || h.Has("time", "id", "algorithm", "mode", "type", "size", "date") ||
 		slices.Contains([]string{"sample", "samples", "sampled", "sampler", "sampledpktsize"}, h.Name) {
 		return table.NoRank
@@ -293,7 +299,7 @@ func rankTime(h table.Heading, cell string) int {
 	case rank >= 0:
 		return rank
 	case h.Has("start", "from", "bucket", "interval", "period") && table.IsDate(cell),
-		len(h.Words) == 1 && h.Has("t", "hour", "minute", "week", "month", "slot", "step", "sample", "bin", "bucket"):
+		len(h.Words) == 1 && h.Has("t", "hour", "minute", "weekday", "week", "month", "slot", "step", "sample", "snapshot", "poll", "run", "bin", "bucket"):
 		return len(timeNames)
 	case table.IsDate(cell), table.IsEpoch(cell) && !h.HasUnit() && !h.Has("id", "flows", "speed", "capacity", "commit"), h.Has("time", "timestamp", "epoch", "stamp", "unixtime", "when") && h.TimeUnit() == 0:
 		return table.Guess
@@ -333,6 +339,10 @@ func settleTimes(t *table.Table) {
 
 // settleAmount keeps the column of rates or that of volumes.
 func settleAmount(t *table.Table, cfg *config.Config) error {
+	if h := t.Heading(colRate); t.Has(colRate) && !t.Has(colVolume) && t.Chosen(colRate) == "" && h.Name == "traffic" && !h.HasUnit() &&
+		(table.IsBytes(t.First(colRate)) || table.IsBytes(t.First(colUnit))) {
+		t.Move(colRate, colVolume)
+	}
 	h, timed := t.Heading(colRate), t.Has(colTime) || t.Has(colEnd)
 	chosen := func(col int) bool { return t.Has(col) && t.Chosen(col) != "" }
 	lasts := t.Has(colDuration) || t.Has(colEnd)
@@ -367,12 +377,23 @@ func settleAmount(t *table.Table, cfg *config.Config) error {
 	if rankRate(h, statistic(cfg)) == rankPort {
 		others, cells := t.Unused()
 		for i, other := range others {
-			if !other.Has("capacity", "port", "commit") && (looksLikeRate.MatchString(cells[i]) || other.Has("usage", "used", "util", "utilization", "utilisation", "load")) {
+			if !other.Has("capacity", "port", "commit") && (looksLikeRate.MatchString(cells[i]) || other.Volume.Base > 0 && !other.Has("packet") || other.Has("usage", "used", "util", "utilization", "utilisation", "load")) {
 				return t.Either(colRate, h.Text, other.Text)
 			}
 		}
 	}
 	return nil
+}
+
+// statisticsIn returns the heading of an unused column that says of each row which statistic it is, or "".
+func statisticsIn(t *table.Table) string {
+	headings, cells := t.Unused()
+	for i, cell := range cells {
+		if slices.Contains(slices.Concat(meanWords, peakWords, []string{"min", "p95", "95th"}), strings.ToLower(cell)) {
+			return headings[i].Text
+		}
+	}
+	return ""
 }
 
 func statistic(cfg *config.Config) Statistic { return cmp.Or(Statistic(cfg.Traffic.Statistic), Mean) }

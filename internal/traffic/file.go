@@ -54,7 +54,7 @@ func Read(source *input.File, cfg *config.Config) (*File, *Series, error) {
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", t.Title(), err)
 	}
-	for _, note := range r.notes() {
+	for _, note := range r.notes(series.length) {
 		file.Notes = append(file.Notes, t.Title()+": "+note)
 	}
 	file.Reading = t.Reading(how)

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/input/names"
@@ -25,6 +26,8 @@ type reader struct {
 	amount int
 	// byAddress says that the destinations are addresses, as those of single flow records are.
 	byAddress bool
+	// statistics is the heading of a column that tells averages from peaks, if there is one.
+	statistics string
 	// samplingCell is the last sampling rate that was read, and sampling its value.
 	samplingCell string
 	sampling     float64
@@ -65,6 +68,7 @@ func newReader(t *table.Table, cfg *config.Config, index *names.Index) *reader {
 	if t.Has(colVolume) {
 		r.amount = colVolume
 	}
+	r.statistics = statisticsIn(t)
 	r.byAddress = !t.Has(colPrefix) || slices.Contains(addressNames, t.Heading(colPrefix).Name)
 	r.clock.timed = t.Has(colTime) || t.Has(colEnd) || t.Has(colDuration)
 	return r
@@ -144,6 +148,8 @@ func (r *reader) keep(source int32, prefix netip.Prefix, s sample) {
 		return
 	}
 	switch {
+	case repeated && r.statistics != "" && !r.clock.timed:
+		r.Stop(fmt.Errorf("a flow has several rows, and column %q names statistics, which do not add up: want one row for each flow", r.statistics))
 	case r.clock.timed:
 	case r.amount == colRate && r.sum.total > maxTotal:
 		r.Stop(errTotal)
@@ -283,7 +289,7 @@ func (r *reader) isCountedElsewhere(col int) bool {
 	return r.hasCounted[col]
 }
 
-func (r *reader) notes() (notes []string) {
+func (r *reader) notes(step float64) (notes []string) {
 	what := "bytes"
 	if r.amount == colRate {
 		what = "bits"
@@ -296,6 +302,9 @@ func (r *reader) notes() (notes []string) {
 	}
 	if !r.Has(colSampling) && r.Chosen(colSampling) == "" && slices.ContainsFunc(r.Above(), sampledTitle.MatchString) {
 		notes = append(notes, "a line above speaks of sampling, and the numbers were taken as scaled already; a column headed sampling scales them")
+	}
+	if first := r.First(colTime); r.amount == colVolume && table.IsDate(first) && !strings.Contains(first, ":") && step > 0 && step < 24*3600 && len(first) <= len(time.DateOnly) {
+		notes = append(notes, fmt.Sprintf("column %q gives a day, and its volumes were taken as those of %s; traffic.interval sets that", r.Heading(colTime).Text, brief(step)))
 	}
 	if r.clock.addedUp {
 		notes = append(notes, addedUp+", where they have the same time")

@@ -150,6 +150,8 @@ func (r *reader) divideTimes(s *Series, gap float64) error {
 		return r.divideRecords(s)
 	case !regular && !isPmacct:
 		return fmt.Errorf("the times in column %q are unevenly or oddly spaced, so the time that a row's volume covers is in doubt: want a column of the end or the period", r.Heading(colTime).Text)
+	case len(s.starts) == 2 && (step == 2*interval || step == 3*interval): // one or two are missing
+		step = interval
 	case len(s.starts) == 2 && step > interval && interval > 0:
 		return fmt.Errorf("the two times in column %q are %s apart, and traffic.interval is %s, so the time that a row's volume covers is in doubt: want them to agree, or a column of the period",
 			r.Heading(colTime).Text, brief(step), brief(interval))

@@ -56,7 +56,9 @@ func (h Heading) HasUnit() bool { return h.Rate > 0 || h.NoRate != nil || h.Volu
 var (
 	errNoBitRate = errors.New("want bits a second, such as Mbps")
 	errFactor    = errors.New("want a unit alone, such as Mbps or MB, with no factor")
+	errPer       = errors.New("want a rate a second, such as Mbps, or a volume alone, such as MB")
 
+	perOther   = regexp.MustCompile(`(?i)\b[kmgt]?i?(b|bits?|bytes?|octets?) *(/|per ) *\d* *(m|mins?|minutes?|h|hr|hours?|d|days?|weeks?|mo|months?|\d+ *s)\b`)
 	camelCase  = regexp.MustCompile(`([A-Za-z][a-z]|[0-9])([A-Z][A-Za-z])`)
 	perSecond  = regexp.MustCompile(`(?i) *(/| per ) *s(ec(ond)?)?\b`)
 	longUnit   = regexp.MustCompile(`(?i)\b(?:(k)ilo|(m)ega|(g)iga|(t)era|(k)ib(i)|(m)eb(i)|(g)ib(i)|(t)eb(i)) ?(bit|byte|octet)`)
@@ -105,6 +107,9 @@ func parseHeading(cell string) Heading {
 	}
 	if h.Has("thousands", "millions", "billions", "x1000", "000", "000s") || h.Volume.Scale > 0 && h.Has("1000", "1024", "1e3", "1e6", "1e9", "10") {
 		h.NoRate = errFactor
+	}
+	if perOther.MatchString(cell) {
+		h.NoRate = errPer
 	}
 	if strings.Contains(cell, "/s") || strings.Contains(strings.ToLower(cell), "bps") {
 		h.Volume = Volume{}

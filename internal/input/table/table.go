@@ -81,6 +81,8 @@ type column struct {
 	// mark is the decimal mark, and order that of day and month, once they have been looked for.
 	mark  byte
 	order dateOrder
+	// serial marks times that count days.
+	serial bool
 }
 
 type remark struct {

@@ -20,6 +20,7 @@ var (
 	numericDate = regexp.MustCompile(`^(\d{1,4})([-/.]) ?(\d{1,2})[-/.] ?(\d{1,4})\.?(?:$|[T_, ]+)`)
 	clockTime   = regexp.MustCompile(`(?i)^(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? *(?:([ap])\.?m\.?)? *(?:Z|UTC|GMT)? *(?:([-+])(\d\d?):?(\d\d)?)?(?: ([A-Z]{3,4}))?$`)
 	spelledDate = regexp.MustCompile(`^(?:[A-Za-z]{3,9},? )?(\d{1,2}[ -][A-Za-z]{3,9}[ -]\d{2,4}|[A-Za-z]{3,9} +\d{1,2},? \d{4})(?:$|[, ]+)`)
+	serialDate  = regexp.MustCompile(`^[45]\d{4}([.,]\d+)?$`)
 	elapsedTime = regexp.MustCompile(`^(?:(\d+)d )?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)$`)
 )
 
@@ -54,6 +55,12 @@ func IsClock(cell string) bool { return clockTime.MatchString(cell) }
 
 // Time reads text from a column as seconds since 1970. A time without a zone is taken as UTC.
 func (t *Table) Time(col int, text string) (float64, error) {
+	// A spreadsheet's date that has lost its format counts days, and is a whole number only at midnight.
+	if c := &t.columns[col]; len(text) >= 5 && text[0] >= '4' && serialDate.MatchString(text) && (c.serial || len(text) >= len("46083.4167")) {
+		const epoch = 25569
+		c.serial = true
+		return math.Round((fraction(text) - epoch) * 86400), nil
+	}
 	return parseTime(text, func() dateOrder { return t.dateOrder(col) })
 }
 
@@ -114,6 +121,13 @@ func parseTime(s string, order func() dateOrder) (float64, error) {
 		return float64(day.Unix()), err
 	}
 	m := clockTime.FindStringSubmatch(clock)
+	for _, layout := range []string{time.ANSIC, time.UnixDate, "20060102T150405Z", "20060102T150405"} {
+		if m != nil {
+			break
+		} else if at, err := time.Parse(layout, s); err == nil {
+			return float64(at.Unix()), nil
+		}
+	}
 	if m == nil || whole(m[1]) > 24 || whole(m[2]) > 59 || fraction(m[3]) >= 61 || m[4] != "" && whole(m[1]) > 12 {
 		return 0, errTime
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/mppfd/mppfd/internal/input"
+	"github.com/mppfd/mppfd/internal/input/rate"
 )
 
 // findUnits takes the unit of each column of rates or volumes from its heading, from a row of
@@ -59,13 +60,18 @@ func (t *Table) rateUnit(c *column, below Heading, titles []string) (err error) 
 		}
 	}
 	c.unit, c.hasUnit = max(h.Rate, 1), h.Rate > 0
+	if _, own := rate.Split(t.firstCell(c.at)); !c.hasUnit && own == "" && strings.ContainsAny(c.heading.Text, "([") {
+		t.Note(fmt.Sprintf("no unit is known in the heading %q, so bare rates are read as bit/s", input.Clip(c.heading.Text)))
+	}
 	return cmp.Or(err, h.NoRate)
 }
 
 func (t *Table) volumeUnit(c *column, below Heading, titles []string) error {
 	h, other := c.heading, below.Volume
-	if errors.Is(h.NoRate, errFactor) || errors.Is(below.NoRate, errFactor) {
-		return errFactor
+	for _, err := range []error{h.NoRate, below.NoRate} {
+		if errors.Is(err, errFactor) || errors.Is(err, errPer) {
+			return err
+		}
 	}
 	if h.HasUnit() && h.Volume.Scale == 0 || below.HasUnit() && other.Scale == 0 {
 		return errVolume
@@ -93,6 +99,13 @@ func (t *Table) volumeUnit(c *column, below Heading, titles []string) error {
 	}
 	c.unit, c.base, c.hasUnit = v.Scale*v.Base, v.Base, v.Scale > 0
 	return nil
+}
+
+// IsBytes reports whether a cell is an amount of bytes, or a unit of them.
+func IsBytes(cell string) bool {
+	var v Volume
+	_, unit := rate.Split(cell)
+	return v.add(unit) && v.Base == 8
 }
 
 // unitName spells the unit of a column's bare numbers.
