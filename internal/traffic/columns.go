@@ -197,8 +197,9 @@ const (
 func rankRate(h table.Heading, want Statistic) int {
 	stat, named, port := statisticOf(h), slices.Contains(rateNames, h.Name), slices.Contains(portNames, h.Name)
 	bare := stat != "" && stat != "other" && h.Only(slices.Concat(meanWords, peakWords, p95Words, rateNames, portNames, []string{"percentile", "%"})...)
+	hasUnit := h.Rate > 0 || h.NoRate != nil && len(h.Words) == 0 // MB/s alone is refused for its unit
 	switch {
-	case isVolume(h), !named && !port && !bare && h.Rate == 0 && !(h.NoRate != nil && h.Name == "" && len(h.Words) == 0):
+	case isVolume(h), !named && !port && !bare && !hasUnit:
 		return table.NoRank
 	case h.Has("capacity", "commit", "committed", "limit", "cir", "contracted", "threshold"):
 		return table.NoRank

@@ -27,8 +27,9 @@ func (r *reader) series() (s *Series, how string, err error) {
 	}
 	slices.SortStableFunc(c.samples, func(a, b sample) int { return cmp.Compare(a.start, b.start) })
 	gap, lengths := r.closestRepeat(), slices.ContainsFunc(c.samples, func(s sample) bool { return s.length > 0 })
+	areRecords := lengths && (r.amount == colVolume || r.Has(colDuration))
 	switch _, hasEmpty := c.labels[""]; {
-	case math.IsInf(gap, 1) && (r.amount == colRate && !(lengths && r.Has(colDuration)) || !lengths && r.Guessed(colTime)):
+	case math.IsInf(gap, 1) && !areRecords && (r.amount == colRate || r.Guessed(colTime)):
 		// No flow has two times, so they are those of the last poll or edit.
 		if first := c.samples[0].start; c.doubt == nil && first == c.samples[len(c.samples)-1].start {
 			s.starts[0], s.Dated = first, c.dated

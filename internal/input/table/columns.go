@@ -24,7 +24,7 @@ const (
 	NoRank = -1
 	// Guess is the rank of a heading that only may be the column's. Of several, the first is taken.
 	Guess = 1000
-	// None, as a column's chosen heading, says that the table has no such column.
+	// None is the chosen heading of a column that the table does not have.
 	None = "none"
 
 	maxColumns = 1000
@@ -114,6 +114,10 @@ func (t *Table) survey(cells []string) (n int, missing error) {
 	found := make([]bool, len(t.spec.Columns))
 	var headings []Heading
 	for _, cell := range cells[:min(len(cells), maxColumns)] {
+		if cell == "" {
+			continue
+		}
+		t.surveyed++
 		col, _, h := t.match(cell, "")
 		if headings = append(headings, h); col >= 0 && !found[col] {
 			found[col] = true

@@ -13,6 +13,8 @@ const (
 	separators = ",;\t| "
 	// maxTitleLines is how many lines other than comments may stand above the header.
 	maxTitleLines = 100
+	// maxSurveyed ends the search early in a wide file.
+	maxSurveyed = 20_000
 	// maxLinesAbove counts comments too.
 	maxLinesAbove = 1_000_000
 )
@@ -31,7 +33,7 @@ type search struct {
 func (t *Table) openText(text *input.Text) error {
 	var s search
 	t.rows = rows{stream: text, separator: ','}
-	for t.rows.advance() && s.lines <= maxTitleLines {
+	for t.rows.advance() && s.lines <= maxTitleLines && (t.surveyed < maxSurveyed || s.doubt == 0) {
 		at := t.rows.ahead()
 		line, rest, _ := strings.Cut(at.rest, "\n")
 		if t.rows.line = at.done + 1; len(line) > input.MaxLine {
@@ -41,7 +43,7 @@ func (t *Table) openText(text *input.Text) error {
 			return t.errorf("no header is within the first million lines: want columns such as %s", t.spec.Example)
 		}
 		if line = trim(line); strings.Trim(line, separators+`"-=+`) == "" ||
-			len(s.titles) > maxTitleLines && t.isRemark(line[:strings.IndexAny(line+",", ",;\t")]) {
+			(len(s.titles) > maxTitleLines || t.surveyed > maxSurveyed) && t.isRemark(line[:strings.IndexAny(line+",", ",;\t")]) {
 			t.rows.rest, t.rows.done = rest, at.done+1
 			continue
 		}

@@ -61,6 +61,9 @@ type Table struct {
 	plain   bool
 	columns []column
 
+	// surveyed counts the cells that were tried as headings.
+	surveyed int
+
 	hasRows, gaveUp bool
 	// summary counts the rows of nfdump's summary that are still to come.
 	summary, skipped int
@@ -304,11 +307,12 @@ func (t *Table) Note(text string) {
 
 // Finish returns the notes, or the faults, one to a line.
 func (t *Table) Finish() (notes []string, err error) {
-	if t.stopped != nil {
+	switch {
+	case t.stopped != nil:
 		t.faults = append(t.faults, t.stopped)
-	} else if t.rows.failed != nil {
+	case t.rows.failed != nil:
 		t.faults = append(t.faults, fmt.Errorf("%s: %w", t.name, t.rows.failed))
-	} else if t.gaveUp {
+	case t.gaveUp:
 		t.faults = append(t.faults, t.errorf("too many faults; the rest was not read"))
 	}
 	if len(t.faults) > 0 {

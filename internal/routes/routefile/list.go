@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -93,10 +94,12 @@ type listReader struct {
 	index *names.Index
 	// sole is the AS of the one neighbor on an edge, or 0 if there are several.
 	sole map[string]uint32
+	// plain holds the route of each edge and neighbor by their configured names, if the table has no attributes.
+	plain map[[2]string]rib.Route
 }
 
 func readList(t *table.Table, cfg *config.Config, into *rib.Table) (Summary, error) {
-	l := listReader{t, newPlacer(cfg, into), names.New(cfg), map[string]uint32{}}
+	l := listReader{t, newPlacer(cfg, into), names.New(cfg), map[string]uint32{}, map[[2]string]rib.Route{}}
 	for n, s := range cfg.Sessions() {
 		if other, shared := l.sole[s.Edge]; shared && other != n.ASN {
 			l.sole[s.Edge] = 0
@@ -105,8 +108,18 @@ func readList(t *table.Table, cfg *config.Config, into *rib.Table) (Summary, err
 		}
 	}
 	l.hasLocalPref = t.Has(colLocalPref)
+	for col := colNextHop; col <= colLarge; col++ {
+		if t.Has(col) {
+			l.plain = nil
+		}
+	}
 	for t.Next() {
-		l.readRow()
+		prefix, prefixOK := t.Prefix(colPrefix, colLength)
+		if route, known := l.plain[[2]string{t.Cell(colEdge), t.Cell(colNeighbor)}]; !known || !prefixOK {
+			l.readRow(prefix)
+		} else if _, repeated := into.Add(prefix, route); repeated {
+			t.Note(countsOnce)
+		}
 	}
 	notes, err := t.Finish()
 	if err != nil {
@@ -115,8 +128,10 @@ func readList(t *table.Table, cfg *config.Config, into *rib.Table) (Summary, err
 	return Summary{t.Reading(), notes}, nil
 }
 
-func (l *listReader) readRow() {
-	prefix, prefixOK := l.Prefix(colPrefix, colLength)
+const countsOnce = "a repeated route counts once"
+
+// readRow finds the row's faults even if its prefix is not valid.
+func (l *listReader) readRow(prefix netip.Prefix) {
 	r := newRoute(prefix)
 	attrs, attrsOK := l.readAttrs(&r)
 	if !attrsOK {
@@ -126,7 +141,7 @@ func (l *listReader) readRow() {
 		r.noPath = true
 	}
 	where, ok := l.readPlace(&r, &attrs)
-	if !ok || !prefixOK {
+	if !ok || !prefix.IsValid() {
 		return
 	}
 	if r.noPath && where.exchange { // with an empty path it would be the router's own
@@ -139,7 +154,10 @@ func (l *listReader) readRow() {
 		}
 	}
 	if l.addAt(where, &r, attrs) {
-		l.Note("a repeated route counts once")
+		l.Note(countsOnce)
+	}
+	if edge := l.Cell(colEdge); l.plain != nil && edge == where.edge && edge != "" && l.Cell(colNeighbor) == where.neighbor {
+		l.plain[[2]string{where.edge, where.neighbor}] = rib.NewRoute(l.source(where), 0, attrs)
 	}
 }
 

@@ -157,7 +157,7 @@ func (p *placer) add(r *route) error {
 	where, err := p.locate(r, &attrs)
 	if err != nil {
 		p.leaveOut(err.Error(), r)
-		return nil //nolint:nilerr // a router has peers that the configuration does not know
+		return nil // a router has peers that the configuration does not know
 	}
 	p.addAt(where, r, attrs)
 	return nil
