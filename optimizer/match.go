@@ -31,6 +31,9 @@ type matcher struct {
 	// bySource chains the flows of the prefix at hand: the first of each source, then the next.
 	bySource, next []int32
 	chained        int
+	// walked has, by router, the number of the last path that passed it.
+	walked []int
+	walks  int
 }
 
 // routeKey tells that two flows share their slices, so that each path is looked up once.
@@ -42,7 +45,7 @@ type routeKey struct {
 
 func newMatcher(b *plainbgp.Model, n *names, plan *Plan) *matcher {
 	return &matcher{
-		Model: b, names: n, plan: plan, routes: map[routeKey]*indexed.Path{},
+		Model: b, names: n, plan: plan, routes: map[routeKey]*indexed.Path{}, walked: make([]int, len(b.Routers)),
 		bySource: make([]int32, b.Sources()), chained: None, sets: map[int32][]int32{}, missing: map[int][]plainbgp.Part{},
 	}
 }
@@ -323,13 +326,14 @@ func (r *matcher) routeOf(f *PlacedFlow, unsteered bool) (*indexed.Path, error) 
 	if route := r.routes[key]; route != nil {
 		return route, nil
 	}
-	route := &indexed.Path{Unsteered: unsteered}
+	route := &indexed.Path{Unsteered: unsteered, Arcs: make([]int32, 0, len(f.Path)-1)}
+	r.walks++
 	for i, name := range f.Path {
 		to, known := r.names.routers[name]
-		if !known || slices.Contains(f.Path[:i], name) {
+		if !known || r.walked[to] == r.walks {
 			return nil, fmt.Errorf("router %q does not exist, or comes twice", name)
 		}
-		if i == 0 {
+		if r.walked[to] = r.walks; i == 0 {
 			route.Head, route.Tail = to, to
 			continue
 		}

@@ -11,8 +11,10 @@ import (
 type metric struct {
 	weight []float64 // by resource
 	dist   [][]float64
-	trees  []*spf.Tree // by tail, as a terminal
-	memos  [][]memo    // by tail, then head
+	trees  []*spf.Tree     // by tail, as a terminal
+	memos  spf.Pairs[memo] // of terminals
+	// likeIGP says that no link has a price or is drained, so that the IGP's own trees will do.
+	likeIGP bool
 }
 
 // memo is what is known of the paths between a pair.
@@ -36,8 +38,9 @@ const detoursKept = 6
 // newMetric returns the metric of costs plus prices, which may be nil.
 func newMetric(m *model, prices []float64) *metric {
 	n := len(m.terminals)
-	mt := &metric{weight: make([]float64, m.Resources()), dist: make([][]float64, n), trees: make([]*spf.Tree, n), memos: make([][]memo, n)}
+	mt := &metric{weight: make([]float64, m.Resources()), dist: make([][]float64, n), trees: make([]*spf.Tree, n), memos: spf.NewPairs[memo](n)}
 	m.weigh(mt.weight, prices)
+	mt.likeIGP = m.likeIGP(mt.weight)
 	return mt
 }
 
@@ -56,6 +59,15 @@ func (m *model) weigh(weight, prices []float64) {
 			weight[arc] = infinity
 		}
 	}
+}
+
+func (m *model) likeIGP(weight []float64) bool {
+	for i := range m.Arcs {
+		if arc := &m.Arcs[i]; !arc.Down && (arc.Drained || weight[i] != float64(arc.Cost)) {
+			return false
+		}
+	}
+	return true
 }
 
 // distances fills t.Dist with the least weight from each router to root, over the paths that a
@@ -85,13 +97,20 @@ func (mt *metric) toward(m *model, tail int32) []float64 {
 }
 
 func (mt *metric) grow(m *model, tail int32) {
-	mt.trees[tail] = m.distances(m.bgp.IGP.NewTree(), m.terminals[tail], mt.weight)
-	mt.dist[tail], mt.memos[tail] = mt.trees[tail].Dist, make([]memo, len(m.terminals))
+	t := m.bgp.IGP.Toward(m.terminals[tail])
+	if !mt.likeIGP {
+		// Only these two parts are kept: with thousands of routers, trees are most of the memory.
+		grown := m.distances(m.bgp.IGP.NewTree(), m.terminals[tail], mt.weight)
+		if t = (&spf.Tree{Dist: grown.Dist}); !m.IGPPaths {
+			t.Next = grown.Next
+		}
+	}
+	mt.trees[tail], mt.dist[tail] = t, t.Dist
 }
 
 // memo may be called only after toward, for the same tail.
 func (mt *metric) memo(s *state, head, tail int32) *memo {
-	found := &mt.memos[tail][head]
+	found := mt.memos.At(head, tail)
 	if !found.ready {
 		mt.start(s, found, head, tail)
 	}

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+
+	"github.com/mppfd/mppfd/optimizer/internal/spf"
 )
 
 // path leads from one terminal to another. A state holds one copy of each, so paths compare by
@@ -25,19 +27,15 @@ type pair struct {
 
 // pathTable makes paths.
 type pathTable struct {
-	pairs [][]pair // by tail, then head, as terminals
+	pairs spf.Pairs[pair] // of terminals
 	known map[string]*path
 	key   []byte
 }
 
 func (s *state) pair(head, tail int32) *pair {
-	if s.pairs[tail] == nil {
-		s.pairs[tail] = make([]pair, len(s.terminals))
-		for t, router := range s.terminals {
-			s.pairs[tail][t] = pair{head: int32(router), tail: int32(s.terminals[tail])}
-		}
-	}
-	return &s.pairs[tail][head]
+	between := s.pairs.At(head, tail)
+	between.head, between.tail = int32(s.terminals[head]), int32(s.terminals[tail])
+	return between
 }
 
 // pathOver returns the path with these arcs or, with IGPPaths, the pair's only path.
@@ -67,13 +65,8 @@ func (s *state) pathOver(between *pair, arcs []int32) *path {
 }
 
 func (s *state) splitOverIGP(p *path) {
-	_, load := s.bgp.IGP.Spread(int(p.pair.head), int(p.pair.tail))
-	p.cost = int64(s.bgp.IGP.Toward(int(p.pair.tail)).Dist[p.pair.head])
-	for arc, share := range load {
-		if share > 0 {
-			p.arcs, p.shares = append(p.arcs, int32(arc)), append(p.shares, min(share, 1))
-		}
-	}
+	spread := s.bgp.IGP.Spread(int(p.pair.head), int(p.pair.tail))
+	p.arcs, p.shares, p.cost = spread.Arcs, spread.Shares, int64(s.bgp.IGP.Toward(int(p.pair.tail)).Dist[p.pair.head])
 }
 
 // on returns how much of rate crosses the path's i-th arc, rounded up.

@@ -18,7 +18,8 @@ type relaxation struct {
 
 	weight, load []float64   // by resource
 	trees        []*spf.Tree // by terminal
-	held         [][]float64
+	isTail       []bool      // by terminal
+	held         *spf.Demand
 	former       []float64 // the weights of the last call
 	exits        []*exit   // one for each port that is an exit
 	classes      []int32   // the values of flow.entrances
@@ -26,8 +27,10 @@ type relaxation struct {
 
 	// The quote for each class and exit, as quoteOf numbers them.
 	column, row []int32
-	weights     []float64
-	ports       []*portSide
+	// asked has, for each of exits, the classes that have a flow toward it. In a large network those are few.
+	asked   [][]int32
+	weights []float64
+	ports   []*portSide
 	// restricted lists the prefixes with a flow that is barred from an entrance or exit, or that do not
 	// fit into an exit. For the others, the quotes are the whole answer.
 	restricted []int
@@ -65,7 +68,7 @@ func newRelaxation(m *model) *relaxation {
 	n := m.Resources()
 	rx := &relaxation{
 		model: m, weight: make([]float64, n), former: make([]float64, n), load: make([]float64, n),
-		trees: make([]*spf.Tree, len(m.terminals)), held: make([][]float64, len(m.terminals)),
+		trees: make([]*spf.Tree, len(m.terminals)), isTail: make([]bool, len(m.terminals)), held: m.bgp.IGP.NewDemand(),
 		narrowest: make([]int64, len(m.entrances)), column: make([]int32, len(m.entrances)), row: slices.Repeat([]int32{None}, len(m.Ports)),
 		simple: make([]simplePrefix, 1, len(m.prefixes)+1), simpleFlows: make([]simpleFlow, 0, len(m.flows)),
 	}
@@ -82,6 +85,7 @@ func newRelaxation(m *model) *relaxation {
 	}
 	rx.barExits()
 	quotes := len(rx.exits) * len(rx.classes)
+	rx.listAsked(quotes)
 	rx.weights, rx.ports = make([]float64, quotes), make([]*portSide, quotes)
 	for i := range rx.halves {
 		rx.halves[i].traffic = make([]float64, quotes)
@@ -97,9 +101,7 @@ func (m *relaxation) addPrefix(k int) {
 		if m.row[x.port] == None {
 			m.row[x.port], m.exits = int32(len(m.exits)*len(m.classes)), append(m.exits, x)
 		}
-		if m.held[x.terminal] == nil {
-			m.held[x.terminal] = make([]float64, len(m.Routers))
-		}
+		m.isTail[x.terminal] = true
 		restricted = restricted || p.total > m.limit[x.resource] ||
 			slices.ContainsFunc(flows, func(f flow) bool { return f.source == x.neighbor || f.rate > m.narrowest[f.entrances] })
 	}
@@ -114,6 +116,23 @@ func (m *relaxation) addPrefix(k int) {
 		}
 	}
 	m.simple = append(m.simple, simplePrefix{int32(len(m.simpleFlows)), int32(len(m.simpleRows))})
+}
+
+func (m *relaxation) listAsked(quotes int) {
+	asked := make([]bool, quotes)
+	for _, f := range m.flows {
+		for j := range m.prefixes[f.prefix].exits {
+			asked[m.quoteOf(f.entrances, &m.prefixes[f.prefix].exits[j])] = true
+		}
+	}
+	m.asked = make([][]int32, len(m.exits))
+	for j, x := range m.exits {
+		for _, class := range m.classes {
+			if asked[m.quoteOf(class, x)] {
+				m.asked[j] = append(m.asked[j], class)
+			}
+		}
+	}
 }
 
 func (m *relaxation) barExits() {
@@ -144,8 +163,8 @@ func (m *relaxation) respond(first int, prices []float64) (paid float64) {
 	for _, k := range m.restricted[from:] {
 		paid += m.chooseRestricted(&m.prefixes[k])
 	}
-	for _, x := range m.exits {
-		for _, class := range m.classes {
+	for j, x := range m.exits {
+		for _, class := range m.asked[j] {
 			at := m.quoteOf(class, x)
 			if traffic := m.halves[0].traffic[at] + m.halves[1].traffic[at]; traffic > 0 {
 				paid += traffic * m.weights[at]
@@ -154,11 +173,7 @@ func (m *relaxation) respond(first int, prices []float64) (paid float64) {
 			}
 		}
 	}
-	for tail, held := range m.held {
-		if held != nil {
-			m.carry(tail, held)
-		}
-	}
+	m.held.Send(m.carry)
 	return paid
 }
 
@@ -173,15 +188,15 @@ func (m *relaxation) quoteAll(prices []float64) {
 	same := slices.Equal(m.weight[:len(m.Arcs)], m.former[:len(m.Arcs)])
 	for tail, t := range m.trees {
 		switch {
-		case m.held[tail] == nil:
+		case !m.isTail[tail]:
 		case t == nil:
 			m.trees[tail] = m.distances(m.bgp.IGP.NewTree(), m.terminals[tail], m.weight)
 		case !same:
 			m.mend(t, m.terminals[tail], m.weight)
 		}
 	}
-	for _, x := range m.exits {
-		for _, class := range m.classes {
+	for j, x := range m.exits {
+		for _, class := range m.asked[j] {
 			at, q := m.quoteOf(class, x), m.quote(class, x, 0)
 			m.weights[at], m.ports[at] = q.weight, q.in
 		}
@@ -270,15 +285,15 @@ func (m *relaxation) send(in *portSide, x *exit, rate float64) {
 	if in != nil {
 		m.load[in.resource] += rate
 		m.load[x.resource] += rate
-		m.held[x.terminal][in.router] += rate
+		m.held.Add(int(in.router), int(x.router), rate)
 	}
 }
 
 // carry adds what the routers hold for a tail to the load of the arcs, and clears it.
 func (m *relaxation) carry(tail int, held []float64) {
 	if m.IGPPaths {
-		m.bgp.IGP.Forward(m.terminals[tail], held, m.load)
+		m.bgp.IGP.Forward(tail, held, m.load)
 	} else {
-		m.bgp.IGP.Carry(m.trees[tail], held, m.load)
+		m.bgp.IGP.Carry(m.trees[m.terminal[tail]], held, m.load)
 	}
 }

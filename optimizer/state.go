@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/spf"
 )
 
 // state is a plan in the making, with the room that it leaves on each resource.
@@ -59,7 +60,7 @@ func newState(m *model) *state {
 		model: m, room: slices.Clone(m.limit),
 		exitOf: make([]*exit, len(m.prefixes)), ways: make([]way, len(m.flows)),
 		metric: plain, plain: plain, ceiling: infinity,
-		pathTable: pathTable{pairs: make([][]pair, len(m.terminals)), known: map[string]*path{}},
+		pathTable: pathTable{pairs: spf.NewPairs[pair](len(m.terminals)), known: map[string]*path{}},
 		finder:    finder{visits: make([]visit, len(m.Routers))},
 		heads:     make([]head, len(m.terminals)),
 	}

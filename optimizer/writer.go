@@ -16,7 +16,7 @@ type planWriter struct {
 	flows    []PlacedFlow // one array for all placements; those of the current prefix start at 0
 	legs     []leg
 	cost     indexed.CostSum
-	shortest [][]*route // by tail, then head
+	shortest spf.Pairs[*route]
 }
 
 // route is a path by name.
@@ -27,7 +27,7 @@ type route struct {
 
 func newPlanWriter(b *plainbgp.Model, algorithm Algorithm) *planWriter {
 	w := &planWriter{
-		bgp: b, shortest: make([][]*route, len(b.Routers)),
+		bgp: b, shortest: spf.NewPairs[*route](len(b.Routers)),
 		plan: &Plan{Version: PlanVersion, Algorithm: algorithm, IGPPaths: b.IGPPaths, Unplaced: []Unplaced{}},
 	}
 	if algorithm != Selective { // which knows better what it needs
@@ -42,23 +42,24 @@ func (w *planWriter) route(head int, arcs []int32) *route {
 	for _, arc := range arcs {
 		link := &w.bgp.Arcs[arc]
 		from, to := link.From, link.To
-		r.routers, r.links, r.cost = append(r.routers, w.bgp.Routers[to].Name), append(r.links, link.Link), r.cost+link.Cost
+		r.routers, r.cost = append(r.routers, w.bgp.Routers[to].Name), r.cost+link.Cost
 		ambiguous = ambiguous || slices.ContainsFunc(w.bgp.IGP.Built[from], func(h spf.Hop) bool { return int(h.To) == to && h.Arc != arc })
 	}
-	if r.links = slices.Clip(r.links); !ambiguous {
-		r.links = nil
+	if ambiguous {
+		r.links = make([]string, len(arcs))
+		for i, arc := range arcs {
+			r.links[i] = w.bgp.Arcs[arc].Link
+		}
 	}
 	return r
 }
 
 func (w *planWriter) shortestRoute(head, tail int) *route {
-	if w.shortest[tail] == nil {
-		w.shortest[tail] = make([]*route, len(w.shortest))
+	known := w.shortest.At(int32(head), int32(tail))
+	if *known == nil {
+		*known = w.route(head, w.bgp.IGP.Walk(nil, w.bgp.IGP.Toward(tail), head))
 	}
-	if w.shortest[tail][head] == nil {
-		w.shortest[tail][head] = w.route(head, w.bgp.IGP.Walk(nil, w.bgp.IGP.Toward(tail), head))
-	}
-	return w.shortest[tail][head]
+	return *known
 }
 
 // placed adds a flow to the current prefix.

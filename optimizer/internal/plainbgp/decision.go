@@ -184,9 +184,9 @@ func (d *decision) deflect(parts []Part, from int, exit *indexed.Exit, onTheWay 
 	start, tail, left := len(parts), d.routerOf(exit), d.flow.Rate
 	shares := make([]float64, len(onTheWay))
 	for i, x := range onTheWay {
-		shares[i] = d.passing(from, tail, d.routerOf(x))
+		shares[i] = d.IGP.Passing(from, tail, d.routerOf(x))
 		for j, earlier := range onTheWay[:i] {
-			shares[i] -= shares[j] * d.passing(d.routerOf(earlier), tail, d.routerOf(x))
+			shares[i] -= shares[j] * d.IGP.Passing(d.routerOf(earlier), tail, d.routerOf(x))
 		}
 		if rate := min(left, int64(math.Round(shares[i]*float64(d.flow.Rate)))); rate > 0 {
 			parts, left = d.leave(parts, x, rate), left-rate
@@ -196,16 +196,4 @@ func (d *decision) deflect(parts []Part, from int, exit *indexed.Exit, onTheWay 
 		parts = d.leave(parts, exit, left)
 	}
 	return parts
-}
-
-// passing returns the share of the traffic from head to tail that reaches a router.
-func (m *Model) passing(head, tail, router int) float64 {
-	if m.transit == nil {
-		m.transit = map[[2]int][]float64{}
-	}
-	ends := [2]int{head, tail}
-	if m.transit[ends] == nil {
-		m.transit[ends], _ = m.IGP.Spread(head, tail)
-	}
-	return m.transit[ends][router]
 }

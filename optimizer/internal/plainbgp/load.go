@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
+	"github.com/mppfd/mppfd/optimizer/internal/spf"
 )
 
 // Load adds up the load of flows on each resource, and their cost.
@@ -12,13 +13,13 @@ type Load struct {
 
 	model *Model
 	load  []int64
-	held  [][]float64 // by tail, then head: what the IGP has yet to carry
+	held  *spf.Demand // what the IGP has yet to carry
 	parts []Part
 }
 
 // NewLoad returns an empty load.
 func (m *Model) NewLoad() *Load {
-	return &Load{model: m, load: make([]int64, m.Resources()), held: make([][]float64, len(m.Routers))}
+	return &Load{model: m, load: make([]int64, m.Resources()), held: m.IGP.NewDemand()}
 }
 
 // OverPath adds a flow that follows an LSP.
@@ -41,11 +42,7 @@ func (l *Load) OverIGP(entrance, exit int32, rate int64) {
 	if !reachable {
 		return
 	}
-	tail := l.model.Ports[exit].Router
-	if l.held[tail] == nil {
-		l.held[tail] = make([]float64, len(l.held))
-	}
-	l.held[tail][l.model.Ports[entrance].Router] += float64(rate)
+	l.held.Add(l.model.Ports[entrance].Router, l.model.Ports[exit].Router, float64(rate))
 	l.atPorts(entrance, exit, rate, cost)
 }
 
@@ -91,11 +88,7 @@ func (l *Load) Placed(ways []indexed.Way) *Load {
 // Finish returns the load of each resource.
 func (l *Load) Finish() []int64 {
 	split := make([]float64, len(l.model.Arcs))
-	for tail, held := range l.held {
-		if held != nil {
-			l.model.IGP.Forward(tail, held, split)
-		}
-	}
+	l.held.Send(func(tail int, held []float64) { l.model.IGP.Forward(tail, held, split) })
 	for arc, rate := range split {
 		l.load[arc] += int64(math.Round(rate))
 	}

@@ -20,8 +20,6 @@ type Model struct {
 
 	reflectors []int
 	hasDrain   bool
-	// transit caches spf.IGP.Spread, by head and tail.
-	transit map[[2]int][]float64
 	// parts holds the routes of all flows, those of flow i from firstPart[i] on.
 	parts     []Part
 	firstPart []int32

@@ -52,9 +52,9 @@ func (a *admission) fit(legs []leg, needsLSP bool) int32 {
 				a.add(int32(port), l.rate, needsLSP)
 			}
 		}
-		for _, h := range l.path.hops {
-			if a.scarce[h.arc] {
-				a.add(h.arc, l.rate*h.share, needsLSP)
+		for i, arc := range l.path.hops.Arcs {
+			if a.scarce[arc] {
+				a.add(arc, l.rate*l.path.hops.Share(i), needsLSP)
 			}
 		}
 	}

@@ -21,9 +21,9 @@ type Bound struct {
 	limit        []int64
 	weight, load []float64
 	weighed      bool
-	// trees and held are by router, for those that have an exit.
+	// trees are by router, for those that have an exit.
 	trees []*spf.Tree
-	held  [][]float64
+	held  *spf.Demand
 	// bySets marks the heavy prefixes. It is nil while the prices are rough.
 	bySets []bool
 	ways   []pricedWay
@@ -48,12 +48,12 @@ func NewBound(ctx context.Context, m *plainbgp.Model, plainCost float64, later b
 	s, n := measure(m, plainCost), m.Resources()
 	b := &Bound{
 		Model: m, Prices: make([]float64, n), Unit: s.unit, Ceiling: s.ceiling(), limit: m.Limits(make([]int64, n)),
-		weight: make([]float64, n), load: make([]float64, n), trees: make([]*spf.Tree, len(m.Routers)), held: make([][]float64, len(m.Routers)),
+		weight: make([]float64, n), load: make([]float64, n), trees: make([]*spf.Tree, len(m.Routers)), held: m.IGP.NewDemand(),
 	}
 	for k := range m.Prefixes {
 		for j := range m.Prefixes[k].Exits {
 			if tail := m.Ports[m.Prefixes[k].Exits[j].Port].Router; b.trees[tail] == nil {
-				b.trees[tail], b.held[tail] = m.IGP.NewTree(), make([]float64, len(m.Routers))
+				b.trees[tail] = m.IGP.NewTree()
 			}
 		}
 	}
@@ -171,7 +171,7 @@ func (b *Bound) choose(prefixes []int32, factor float64) (paid float64) {
 				paid += rate * way.weight
 				b.load[b.Ingress(way.in)] += rate
 				b.load[b.Egress(way.out)] += rate
-				b.held[b.Ports[way.out].Router][b.Ports[way.in].Router] += rate
+				b.held.Add(b.Ports[way.in].Router, b.Ports[way.out].Router, rate)
 			}
 		}
 	}
@@ -210,11 +210,11 @@ func (b *Bound) cheapest(prefix *indexed.Prefix, i int) pricedWay {
 }
 
 func (b *Bound) carry() {
-	for tail, held := range b.held {
-		if held != nil && b.IGPPaths {
+	b.held.Send(func(tail int, held []float64) {
+		if b.IGPPaths {
 			b.IGP.Forward(tail, held, b.load)
-		} else if held != nil {
+		} else {
 			b.IGP.Carry(b.trees[tail], held, b.load)
 		}
-	}
+	})
 }

@@ -11,17 +11,11 @@ import (
 // path is an LSP, or all the IGP's paths between two routers.
 type path struct {
 	indexed.Path
-	hops []hop
+	hops spf.Spread
 	cost float64
 	pair *pair
 	// flows counts the steered legs on an LSP.
 	flows int
-}
-
-// hop is an arc with its share of a path's traffic.
-type hop struct {
-	arc   int32
-	share float64
 }
 
 // pair is a head and a tail, between which the IGP has a path.
@@ -58,8 +52,8 @@ func (p *path) use(n int) {
 // pathTable makes paths.
 type pathTable struct {
 	model  *plainbgp.Model
-	closed []bool    // by resource
-	pairs  [][]*pair // by tail, then head
+	closed []bool // by resource
+	pairs  spf.Pairs[*pair]
 
 	visits []visit // by router
 	visit  int
@@ -73,17 +67,15 @@ type visit struct {
 }
 
 func newPathTable(m *plainbgp.Model, closed []bool) pathTable {
-	return pathTable{model: m, closed: closed, pairs: make([][]*pair, len(m.Routers)), visits: make([]visit, len(m.Routers))}
+	return pathTable{model: m, closed: closed, pairs: spf.NewPairs[*pair](len(m.Routers)), visits: make([]visit, len(m.Routers))}
 }
 
 func (t *pathTable) pair(head, tail int) *pair {
-	if t.pairs[tail] == nil {
-		t.pairs[tail] = make([]*pair, len(t.pairs))
+	between := t.pairs.At(int32(head), int32(tail))
+	if *between == nil {
+		*between = &pair{head: head, tail: tail}
 	}
-	if t.pairs[tail][head] == nil {
-		t.pairs[tail][head] = &pair{head: head, tail: tail}
-	}
-	return t.pairs[tail][head]
+	return *between
 }
 
 func (t *pathTable) overIGP(between *pair) *path {
@@ -91,12 +83,7 @@ func (t *pathTable) overIGP(between *pair) *path {
 		igp, tree := t.model.IGP, t.model.IGP.Toward(between.tail)
 		p := &path{pair: between, cost: tree.Dist[between.head]}
 		p.Path = indexed.Path{Head: between.head, Tail: between.tail, Arcs: igp.Walk(nil, tree, between.head), Unsteered: true}
-		_, shares := igp.Spread(between.head, between.tail)
-		for arc, share := range shares {
-			if share > 0 {
-				p.hops = append(p.hops, hop{int32(arc), share})
-			}
-		}
+		p.hops = igp.Spread(between.head, between.tail)
 		between.igp = p
 	}
 	return between.igp
@@ -107,9 +94,9 @@ func (t *pathTable) lsp(between *pair, arcs []int32) *path {
 	if i := slices.IndexFunc(between.lsps, func(p *path) bool { return slices.Equal(p.Arcs, arcs) }); i >= 0 {
 		return between.lsps[i]
 	}
-	p := &path{pair: between, Path: indexed.Path{Head: between.head, Tail: between.tail, Arcs: arcs}}
+	p := &path{pair: between, hops: spf.Spread{Arcs: arcs}, Path: indexed.Path{Head: between.head, Tail: between.tail, Arcs: arcs}}
 	for _, arc := range arcs {
-		p.hops, p.cost = append(p.hops, hop{arc, 1}), p.cost+t.model.IGP.Cost[arc]
+		p.cost += t.model.IGP.Cost[arc]
 	}
 	// The first is the shortest, and stays.
 	if len(between.lsps) > between.inUse+spareLSPs {

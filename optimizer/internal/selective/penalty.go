@@ -56,10 +56,10 @@ func (p *planner) added(r int32, rate float64) float64 {
 // weighPath returns what a rate adds to the cost and the penalties on a path.
 func (p *planner) weighPath(on *path, rate float64) float64 {
 	sum := rate * on.cost
-	for _, h := range on.hops {
-		sum += p.added(h.arc, rate*h.share)
+	for i, arc := range on.hops.Arcs {
+		sum += p.added(arc, rate*on.hops.Share(i))
 	}
-	p.effort += len(on.hops) + 1
+	p.effort += len(on.hops.Arcs) + 1
 	return sum
 }
 

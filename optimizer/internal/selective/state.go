@@ -97,23 +97,16 @@ func newState(m *plainbgp.Model) *state {
 }
 
 func (s *state) sumPlainLoad() {
-	held := make([][]float64, len(s.Routers))
+	held := s.IGP.NewDemand()
 	for flow, entrance := range s.Entrance {
 		for _, part := range s.Parts(flow) {
-			rate, tail := float64(part.Rate), s.Ports[part.Exit].Router
-			if held[tail] == nil {
-				held[tail] = make([]float64, len(held))
-			}
-			held[tail][s.Ports[entrance].Router] += rate
+			rate := float64(part.Rate)
+			held.Add(s.Ports[entrance].Router, s.Ports[part.Exit].Router, rate)
 			s.plainLoad[s.Ingress(int(entrance))] += rate
 			s.plainLoad[s.Egress(int(part.Exit))] += rate
 		}
 	}
-	for tail := range held {
-		if held[tail] != nil {
-			s.IGP.Forward(tail, held[tail], s.plainLoad)
-		}
-	}
+	held.Send(func(tail int, held []float64) { s.IGP.Forward(tail, held, s.plainLoad) })
 }
 
 // peek returns a prefix's choice without keeping it. The next call may overwrite it.
@@ -154,8 +147,8 @@ func (s *state) current(k int32) *choice {
 func (s *state) each(l leg, visit func(resource int32, load float64)) {
 	visit(int32(s.Ingress(int(l.entrance))), l.rate)
 	visit(int32(s.Egress(int(l.exit))), l.rate)
-	for _, h := range l.path.hops {
-		visit(h.arc, l.rate*h.share)
+	for i, arc := range l.path.hops.Arcs {
+		visit(arc, l.rate*l.path.hops.Share(i))
 	}
 }
 
@@ -281,7 +274,7 @@ func (s *state) excessOf(load []float64) (e excess) {
 // crosses reports whether a choice puts load on a resource that is loaded beyond its entry in levels.
 func (s *state) crosses(c *choice, levels []float64) (found bool) {
 	for _, l := range c.legs {
-		s.effort += 4 + len(l.path.hops)
+		s.effort += 4 + len(l.path.hops.Arcs)
 		s.each(l, func(r int32, load float64) { found = found || load > 0 && s.load[r] > levels[r]+trifle })
 		if found {
 			break

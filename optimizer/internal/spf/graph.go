@@ -53,7 +53,6 @@ type Tree struct {
 	Next   []int32 // the first arc of the path, or -1 at the root
 	Order  []int32 // the routers that have a path, nearest first
 	rank   []int32 // each router's place in order
-	queue  Queue
 	spare  []int32
 }
 
@@ -70,9 +69,10 @@ func (g *Graph) Grow(t *Tree, root int, weight []float64) *Tree {
 		dist[i] = Infinity
 	}
 	dist[root], t.Next[root], t.Order = 0, none, t.Order[:0]
-	t.queue.Push(0, int32(root))
-	for len(t.queue) > 0 {
-		d, at := t.queue.Pop()
+	queue := make(Queue, 0, 256)
+	queue.Push(0, int32(root))
+	for len(queue) > 0 {
+		d, at := queue.Pop()
 		if d > dist[at] {
 			continue
 		}
@@ -81,7 +81,7 @@ func (g *Graph) Grow(t *Tree, root int, weight []float64) *Tree {
 		for _, h := range g.Hops[at] {
 			if via := d + weight[h.Arc^1]; via < dist[h.To] {
 				dist[h.To], t.Next[h.To] = via, h.Arc^1
-				t.queue.Push(via, h.To)
+				queue.Push(via, h.To)
 			}
 		}
 	}

@@ -12,6 +12,7 @@ type IGP struct {
 	metric    []float64
 	costedOut bool
 	trees     []atomic.Pointer[Tree] // by root, grown on first use
+	spreads   spreads
 }
 
 // NewIGP takes the arcs in pairs: arc^1 is the opposite of arc, and may differ from it in cost.
@@ -62,19 +63,7 @@ func (g *IGP) NextHops(hops []Hop, t *Tree, at int32) []Hop {
 
 // Forward sends what each router holds to root, adds it to the load of each arc, and clears held.
 func (g *IGP) Forward(root int, held, load []float64) {
-	g.pass(root, held, load)
-	clear(held)
-}
-
-// Spread returns the share of the traffic from head to tail that reaches each router, and that crosses each arc.
-func (g *IGP) Spread(head, tail int) (routers, arcs []float64) {
-	routers, arcs = make([]float64, len(g.Hops)), make([]float64, len(g.Cost))
-	routers[head] = 1
-	g.pass(tail, routers, arcs)
-	return routers, arcs
-}
-
-func (g *IGP) pass(root int, held, load []float64) {
+	defer clear(held)
 	t := g.Toward(root)
 	var buffer [8]Hop
 	for _, at := range slices.Backward(t.Order[1:]) {
