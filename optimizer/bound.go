@@ -65,7 +65,7 @@ func (p *pricer) mostPlaced(ctx context.Context) int64 {
 	}
 	p.free = true
 	prices := slices.Clone(p.prices)
-	unplaced := p.safely(p.ascend(ctx, prices, 0, p.limit, priceSteps/3, priceStride), prices) / p.penalty
+	unplaced := p.safely(p.ascend(ctx, prices, 0, p.limit, p.steps/3, priceStride), prices) / p.penalty
 	p.free, p.most = false, min(p.ideal.placed, p.offered-int64(math.Ceil(unplaced)))
 	return p.most
 }

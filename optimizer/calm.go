@@ -15,7 +15,8 @@ type mover struct {
 	// before holds the ways of the plan in force, as far as they are still allowed.
 	before     []way
 	beforeExit []*exit
-	causes     []Cause // by prefix: why it left them
+	causes     []Cause   // by prefix: why it left them
+	least      []float64 // by prefix: its cost in an empty network, once that is known
 	deferred   int
 	old, trial place
 }
@@ -24,23 +25,30 @@ func newMover(s *state, calm Calm, partial bool) *mover {
 	return &mover{
 		state: s, Calm: calm, partial: partial,
 		before: slices.Clone(s.ways), beforeExit: slices.Clone(s.exitOf), causes: make([]Cause, len(s.prefixes)),
+		least: make([]float64, len(s.prefixes)),
 	}
 }
 
 // replan turns the resumed plan into a valid one, then improves it as far as Calm allows. It turns to
 // the plan that p would make from nothing only if much is new, or that places more.
 func (m *mover) replan(ctx context.Context, p *planner) error {
-	var total, withoutExit int64
+	var total, withoutExit, displaced int64
 	for k, prefix := range m.prefixes {
 		if x := m.exitOf[k]; m.partial && x != nil && m.tooSmall(x) {
 			m.removePrefix(k)
 			m.blameOverload(k)
 		}
 		if total += prefix.total; m.exitOf[k] == nil && len(prefix.exits) > 0 {
-			withoutExit += prefix.total
+			if withoutExit += prefix.total; m.causes[k] != "" {
+				displaced += prefix.total
+			}
 		}
 	}
 	m.relieve(nil)
+	// What has lost its exit is put right by repairs. What is new needs a plan.
+	if p.algorithm == Refined && m.repairs() {
+		withoutExit -= displaced
+	}
 	if withoutExit > total/10 {
 		guide, err := p.afresh(ctx)
 		if err != nil {
@@ -51,18 +59,33 @@ func (m *mover) replan(ctx context.Context, p *planner) error {
 	if err := m.improve(ctx); err != nil || !m.wantsRoom() {
 		return err
 	}
-	// In a network that is overloaded anyway, a slightly fuller packing is not worth the moves.
-	slight := min(total/200, (total-m.placed)/4)
-	if p.algorithm == Refined {
-		if most := p.price(ctx).mostPlaced(ctx); most < p.pricer.ideal.placed && most-m.placed < slight {
-			return nil
+	if p.algorithm == Refined && p.fresh == nil && m.repairs() {
+		if settled, err := m.repairAll(ctx, total); settled || err != nil {
+			return err
 		}
+	}
+	if p.algorithm == Refined && m.nearTheMost(ctx, p.price(ctx), total) {
+		return nil
 	}
 	guide, err := p.afresh(ctx)
 	if err != nil {
 		return err
 	}
-	if gain := guide.placed - m.placed; gain <= 0 || guide.wantsRoom() && gain < slight {
+	return m.placeAsMuchAs(ctx, guide, total)
+}
+
+// slight is a gain in traffic that is not worth the moves, in a network that is overloaded anyway.
+func (m *mover) slight(total int64) int64 { return min(total/200, (total-m.placed)/4) }
+
+// nearTheMost reports whether the prices prove that not all can fit, and that no plan places much more.
+func (m *mover) nearTheMost(ctx context.Context, p *pricer, total int64) bool {
+	most := p.mostPlaced(ctx)
+	return most < p.ideal.placed && most-m.placed < m.slight(total)
+}
+
+// placeAsMuchAs makes room as a guide does, if it is worth that.
+func (m *mover) placeAsMuchAs(ctx context.Context, guide *state, total int64) error {
+	if guide.placed <= m.placed || guide.placed-m.placed < m.slight(total) && guide.wantsRoom() {
 		return nil
 	}
 	m.makeRoom(guide)
@@ -123,14 +146,17 @@ func (m *mover) placeRest(k int) {
 }
 
 // try finds the best place for prefix k, and leaves it in m.trial without moving there.
-func (m *mover) try(k int) outcome {
+func (m *mover) try(k int) outcome { return m.tryWithin(k, outcome{infinity, infinity}) }
+
+// tryWithin is try, but leaves the prefix unplaced if no place is better than worst.
+func (m *mover) tryWithin(k int, worst outcome) outcome {
 	m.save(k, &m.old)
 	m.removePrefix(k)
 	room := m.prefixes[k].total
 	if m.partial {
 		room = 0
 	}
-	if x := m.cheapestExit(k, room); x != nil {
+	if x := m.cheapestExit(k, room, worst); x != nil {
 		m.assign(k, x)
 	}
 	o := m.measure(k)
@@ -151,13 +177,24 @@ func (m *mover) gain(k int) float64 {
 	if m.beforeExit[k] != nil {
 		wanted *= 1 - m.MinGain
 	}
-	if now.unplaced == 0 && m.idealFor(m.plain, p).cost.Float() >= wanted {
+	if now.unplaced == 0 && m.leastCost(k) >= wanted {
 		return 0
 	}
-	if then := m.try(k); then.unplaced == now.unplaced && then.weight < wanted {
+	worth := outcome{infinity, infinity}
+	if now.unplaced == 0 && m.beforeExit[k] != nil && p.end > p.first && m.flows[p.end-1].rate > 0 {
+		worth = outcome{0, wanted}
+	}
+	if then := m.tryWithin(k, worth); then.unplaced == now.unplaced && then.weight < wanted {
 		return now.weight - then.weight
 	}
 	return 0
+}
+
+func (m *mover) leastCost(k int) float64 {
+	if m.least[k] == 0 {
+		m.least[k] = m.idealFor(m.plain, &m.prefixes[k]).cost.Float()
+	}
+	return m.least[k]
 }
 
 // moveForGain takes the biggest gains first. A prefix that is new, or moves anyway, is not counted.

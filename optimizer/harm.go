@@ -14,20 +14,13 @@ type harm struct {
 	full, unsteered []int64
 	// inForce has the exit's port of each prefix in the plan in force.
 	inForce func(k int) (port int32, steered bool)
-	spreads map[[2]int][]arcShare
 	trial   map[int]int64
-}
-
-// arcShare is an arc with its part of the traffic between two routers.
-type arcShare struct {
-	arc   int
-	share float64
 }
 
 func newHarm(m *model, previous *matcher) *harm {
 	h := &harm{
 		model: m, full: m.Limits(make([]int64, m.Resources())), unsteered: m.bgp.UnsteeredLoad(),
-		spreads: map[[2]int][]arcShare{}, trial: map[int]int64{},
+		trial: map[int]int64{},
 	}
 	var ports map[netip.Prefix]int32
 	h.inForce = func(k int) (int32, bool) {
@@ -67,8 +60,9 @@ func (h *harm) each(k int, x *exit, visit func(resource int, load int64)) (cost 
 		cost += float64(rate) * float64(distance)
 		visit(h.Ingress(int(entrance)), rate)
 		visit(h.Egress(int(exit)), rate)
-		for _, on := range h.spread(h.Ports[entrance].Router, h.Ports[exit].Router) {
-			visit(on.arc, int64(on.share*float64(rate)))
+		spread := h.bgp.IGP.Spread(h.Ports[entrance].Router, h.Ports[exit].Router)
+		for i, arc := range spread.Arcs {
+			visit(int(arc), int64(spread.Share(i)*float64(rate)))
 		}
 		return true
 	}
@@ -87,20 +81,6 @@ func (h *harm) each(k int, x *exit, visit func(resource int, load int64)) (cost 
 		}
 	}
 	return cost, possible
-}
-
-func (h *harm) spread(head, tail int) []arcShare {
-	list, known := h.spreads[[2]int{head, tail}]
-	if !known {
-		_, shares := h.bgp.IGP.Spread(head, tail)
-		for arc, share := range shares {
-			if share > 0 {
-				list = append(list, arcShare{arc, share})
-			}
-		}
-		h.spreads[[2]int{head, tail}] = list
-	}
-	return list
 }
 
 func (h *harm) add(k int, x *exit, loads ...[]int64) {

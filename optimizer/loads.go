@@ -36,18 +36,22 @@ func Loads(p *Problem, plan *Plan) (*Load, error) {
 	if err != nil {
 		return nil, err
 	}
+	return r.load(), nil
+}
+
+func (r *matcher) load() *Load {
 	placed, unplaced := r.loads()
-	load := &Load{Edges: make([]EdgeLoad, len(p.Edges)), Links: make([]LinkLoad, len(p.Links))}
+	load := &Load{Edges: make([]EdgeLoad, r.Edges), Links: make([]LinkLoad, len(r.Arcs)/2)}
 	load.Cost, load.WideCost = placed.Cost.Plus(unplaced.Cost).Fields()
 	in, out := placed.Finish(), unplaced.Finish()
 	on := func(resource int) Traffic { return Traffic{in[resource], out[resource]} }
-	for i := range p.Edges {
+	for i := range load.Edges {
 		load.Edges[i] = EdgeLoad{on(r.Ingress(i)), on(r.Egress(i))}
 	}
-	for i := range p.Links {
+	for i := range load.Links {
 		load.Links[i] = LinkLoad{on(2 * i), on(2*i + 1)}
 	}
-	return load, nil
+	return load
 }
 
 func (r *matcher) loads() (placed, unplaced *plainbgp.Load) {

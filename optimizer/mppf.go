@@ -11,22 +11,21 @@ func (s *state) mppf(ctx context.Context) error {
 		if err := canceled(ctx, k); err != nil {
 			return err
 		}
-		if x := s.cheapestExit(k, s.prefixes[k].total); x != nil {
+		if x := s.cheapestExit(k, s.prefixes[k].total, outcome{infinity, infinity}); x != nil {
 			s.assign(k, x) // step 8.4
 		}
 	}
 	return nil
 }
 
-// cheapestExit is steps 8.1-8.3 of Fig. 1, with rule 1, over the exits that have the given room.
-func (s *state) cheapestExit(k int, room int64) *exit {
+// cheapestExit is steps 8.1-8.3 of Fig. 1, with rule 1, over the exits that have the given room and beat least.
+func (s *state) cheapestExit(k int, room int64, least outcome) *exit {
 	var best *exit
-	least := outcome{infinity, infinity}
 	for _, x := range s.rankExits(k, room) {
 		if least.before(x.atBest) {
 			break
 		}
-		if cost := s.costPrefix(k, x.exit); cost.before(least) || cost == least && x.port < best.port {
+		if cost := s.costPrefix(k, x.exit); cost.before(least) || cost == least && best != nil && x.port < best.port {
 			best, least = x.exit, cost
 		}
 	}

@@ -27,6 +27,9 @@ type Options struct {
 	// LeastHarm makes the algorithms of one exit look after what they cannot place, as Selective always does. A
 	// heavy prefix goes where it harms least and others make way, and pins and drains hold. That may place less.
 	LeastHarm bool
+
+	// noBounds leaves out what a plan only says of itself: its bounds and upgrades.
+	noBounds bool
 }
 
 // Calm limits the moves that are made only to lower the cost.

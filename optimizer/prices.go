@@ -20,6 +20,8 @@ type pricer struct {
 	prices []float64
 	bound  float64
 	proved indexed.CostSum
+	// steps is how many solve took.
+	steps int
 	// most is mostPlaced's answer, or None.
 	most int64
 }
@@ -52,8 +54,9 @@ func (p *pricer) setPenalty() {
 }
 
 // solve finds the prices for the whole model.
-func (p *pricer) solve(ctx context.Context) {
-	p.bound = p.ascend(ctx, p.prices, 0, p.limit, priceSteps, priceStride)
+func (p *pricer) solve(ctx context.Context, steps int) {
+	p.steps = steps
+	p.bound = p.ascend(ctx, p.prices, 0, p.limit, steps, priceStride)
 	p.proved = p.lowerBound()
 }
 

@@ -24,7 +24,7 @@ func (p *planner) refine(ctx context.Context) (*state, error) {
 	var err error
 	together(
 		func() { err = best.mppf(ctx) },
-		func() { priced = p.price(ctx).planByPrices(ctx) },
+		func() { priced = p.price(ctx).planByPrices(ctx, thorough) },
 	)
 	if err != nil {
 		return nil, err
@@ -42,15 +42,19 @@ func (p *planner) refine(ctx context.Context) (*state, error) {
 func (p *planner) price(ctx context.Context) *pricer {
 	if p.pricer == nil {
 		p.pricer = newPricer(p.model)
-		p.pricer.solve(ctx)
+		p.pricer.solve(ctx, priceSteps)
 	}
 	return p.pricer
 }
 
+func annealEffort(flows int) int {
+	n := float64(flows)
+	return int(max(min(usualEffort, 2e4+40*n*n), effortPerFlow*n))
+}
+
 // anneal returns the best plan that the annealers reach from start, or else best.
 func (p *planner) anneal(ctx context.Context, start, best *state) *state {
-	flows := float64(len(p.flows))
-	effort := int(max(min(usualEffort, 2e4+40*flows*flows), effortPerFlow*flows))
+	effort := annealEffort(len(p.flows))
 	var results [annealers]*state
 	var jobs []func()
 	for n := range results {
@@ -80,13 +84,13 @@ func (s *state) polish(ctx context.Context) error {
 
 // planByPrices plans as MPPF does, but under the prices. Each time that a part of the traffic is placed, it
 // adjusts them to the room that is left. It returns nil if ctx ends.
-func (p *pricer) planByPrices(ctx context.Context) *state {
+func (p *pricer) planByPrices(ctx context.Context, how repricing) *state {
 	s, prices := newState(p.model), slices.Clone(p.prices)
 	s.ceiling = p.penalty * ceilingMargin
 	left := float64(p.offered)
 	for k := 0; k < len(p.prefixes); {
 		s.metric = newMetric(p.model, prices)
-		for goal := left * repriceAt; k < len(p.prefixes) && (left >= goal || left < 1e-4*float64(p.offered)); k++ {
+		for goal := left * how.at; k < len(p.prefixes) && (left >= goal || left < 1e-4*float64(p.offered)); k++ {
 			if k%256 == 0 && ctx.Err() != nil {
 				return nil
 			}
@@ -95,16 +99,22 @@ func (p *pricer) planByPrices(ctx context.Context) *state {
 			}
 		}
 		if k < len(p.prefixes) {
-			steps := min(repriceSteps, repriceVisits/(len(p.flows)-p.prefixes[k].first+1))
+			steps := min(how.steps, repriceVisits/(len(p.flows)-p.prefixes[k].first+1))
 			p.ascend(ctx, prices, k, s.room, max(steps, 5), repriceStride)
 		}
 	}
 	return s
 }
 
+// repricing says at what share of the traffic left the prices are adjusted, and in how many steps.
+type repricing struct {
+	at    float64
+	steps int
+}
+
+var thorough, rough = repricing{0.7, 30}, repricing{0.5, 8}
+
 const (
-	repriceAt     = 0.7
-	repriceSteps  = 30
 	repriceVisits = 10_000_000
 	repriceStride = 0.002
 	// ceilingMargin lets a flow be placed at a little more than the penalty, since prices are rough.

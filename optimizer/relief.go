@@ -9,6 +9,9 @@ import (
 type user struct {
 	k   int
 	use int64
+	// relief is how much less a guide has it put there, once that is known.
+	relief int64
+	known  bool
 }
 
 const (
@@ -50,7 +53,7 @@ func (m *mover) usersOfOverloads() [][]user {
 			list[last].use += use
 			return
 		}
-		users[resource] = append(users[resource], user{int(k), use})
+		users[resource] = append(users[resource], user{k: int(k), use: use})
 	}
 	for i, at := range m.ways {
 		if f := &m.flows[i]; at.path != nil {
@@ -169,9 +172,12 @@ func (m *mover) shifted(k int, was place) (rate int64) {
 // overload, or else the most.
 func (m *mover) leavesInGuide(resource int32, users []user, guide *state, guided []bool) int {
 	chosen, best, excess := None, int64(0), -m.room[resource]
-	for i, t := range users {
-		relief := m.prefixUse(t.k, resource) - guide.prefixUse(t.k, resource)
-		if !guided[t.k] && (best < excess && relief > best || relief >= excess && relief < best) {
+	for i := range users {
+		t := &users[i]
+		if !t.known {
+			t.relief, t.known = m.prefixUse(t.k, resource)-guide.prefixUse(t.k, resource), true
+		}
+		if relief := t.relief; !guided[t.k] && (best < excess && relief > best || relief >= excess && relief < best) {
 			chosen, best = i, relief
 		}
 	}

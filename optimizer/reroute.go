@@ -72,12 +72,17 @@ func (s *rerouter) pick(n int) int {
 
 // reroute tries one, and returns the size of its subject. If it made one, keep or undo must follow.
 func (s *rerouter) reroute() (size float64, rerouted bool) {
-	s.touched, s.removed = s.touched[:0], s.removed[:0]
 	s.effort += 3
 	i := s.pick(len(s.flows))
 	for try := 0; try < 4 && s.placed < s.offered && s.ways[i].path != nil; try++ {
 		i = s.rng.IntN(len(s.flows))
 	}
+	return s.rerouteFlow(i)
+}
+
+// rerouteFlow is reroute with flow i, or its prefix, as the subject.
+func (s *rerouter) rerouteFlow(i int) (size float64, rerouted bool) {
+	s.touched, s.removed = s.touched[:0], s.removed[:0]
 	if s.rng.Float64() < wholeSubject || s.exitOf[s.flows[i].prefix] == nil {
 		s.makeWayForPrefix(i)
 	} else {

@@ -18,6 +18,11 @@ func solveSelective(ctx context.Context, b *plainbgp.Model, n *names, options Op
 			settings.InForce, settings.Overloaded = newMatcher(b, n, previous).steerings(), !previous.Complete()
 		}
 	})
+	if options.noBounds {
+		plan := exportSelective(b, selective.Solve(ctx, b, unsteered.Float(), settings))
+		plan.BGPCost, plan.WideBGPCost = unsteered.Fields()
+		return plan
+	}
 	var result *selective.Result
 	var bound *selective.Bound
 	least := sync.OnceValue(func() float64 { return bound.Least() })

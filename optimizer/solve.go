@@ -16,6 +16,14 @@ import (
 // Solve returns a verified plan. The same input gives the same plan, unless ctx's deadline passes:
 // Selective and Refined then return their best plan so far. If ctx is canceled, Solve returns its error.
 func Solve(ctx context.Context, p *Problem, options Options) (*Plan, error) {
+	r, err := solve(ctx, p, options)
+	if err != nil {
+		return nil, err
+	}
+	return r.plan, nil
+}
+
+func solve(ctx context.Context, p *Problem, options Options) (*matcher, error) {
 	options.Algorithm = cmp.Or(options.Algorithm, Refined)
 	if !slices.Contains([]Algorithm{Selective, Refined, MPPF, BTF, MPPFNI, ICS, BGP}, options.Algorithm) {
 		return nil, fmt.Errorf("unknown algorithm %q", options.Algorithm)
@@ -40,7 +48,7 @@ func Solve(ctx context.Context, p *Problem, options Options) (*Plan, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the %s plan does not verify: %w", options.Algorithm, err)
 	}
-	return plan, nil
+	return r, nil
 }
 
 // solveOneExit runs an algorithm that gives each prefix one exit, or plain BGP.
@@ -73,6 +81,9 @@ func (p *planner) plan(ctx context.Context, n *names, options Options) (*Plan, e
 		if err != nil {
 			return nil, err
 		}
+	}
+	if options.noBounds {
+		return export(), nil
 	}
 	var plan *Plan
 	var ideal score

@@ -3,6 +3,8 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"runtime"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -46,11 +48,21 @@ func (w *whatIfFlags) rank(cmd *cobra.Command, base *whatif.Base, format string)
 			return err
 		}
 	}
+	defer collectLessOften()()
 	ranking, err := base.Rank(cmd.Context(), cmd.ErrOrStderr())
 	if err != nil {
 		return err
 	}
 	return show(cmd.OutOrStdout(), format, ranking)
+}
+
+// collectLessOften lets garbage grow to about 256 MiB. Each failure leaves a whole plan behind, and with the small heap of
+// most networks the collector would take a fifth of the time.
+func collectLessOften() (restore func()) {
+	var memory runtime.MemStats
+	runtime.ReadMemStats(&memory)
+	percent := debug.SetGCPercent(int(min(max(100, 100*(256<<20)/memory.HeapAlloc), 800)))
+	return func() { debug.SetGCPercent(percent) }
 }
 
 func (w *whatIfFlags) run(cmd *cobra.Command, normal *analysis.Analysis, files *problem.Files, format, title string) error {

@@ -47,6 +47,22 @@ func Solve(ctx context.Context, cfg *config.Config, p *optimizer.Problem, o Opti
 	defer task.Recover(&err, "the optimizer")
 	ctx, cancel := context.WithTimeout(ctx, cfg.Optimizer.TimeLimit)
 	defer cancel()
+	plan, err := optimizer.Solve(ctx, p, o.under(cfg))
+	if err != nil {
+		return nil, err
+	}
+	return &Planned{Config: cfg, Problem: p, Plan: plan}, nil
+}
+
+// Forecast is Solve for those who compare many problems.
+func Forecast(ctx context.Context, cfg *config.Config, p *optimizer.Problem, o Options) (_ *optimizer.Forecast, err error) {
+	defer task.Recover(&err, "the optimizer")
+	ctx, cancel := context.WithTimeout(ctx, cfg.Optimizer.TimeLimit)
+	defer cancel()
+	return optimizer.NewForecast(ctx, p, o.under(cfg))
+}
+
+func (o Options) under(cfg *config.Config) optimizer.Options {
 	options := optimizer.Options{
 		Algorithm: cmp.Or(o.Algorithm, optimizer.Algorithm(cfg.Optimizer.Algorithm)), Previous: o.InForce,
 		Calm: optimizer.Calm{MinGain: cfg.Steering.MinGain, MaxMoves: cfg.Steering.MaxMoves}, OnlyOverloads: cfg.Optimizer.OnlyOverloads,
@@ -55,9 +71,5 @@ func Solve(ctx context.Context, cfg *config.Config, p *optimizer.Problem, o Opti
 	if o.NoGain {
 		options.Calm.MaxMoves = 0
 	}
-	plan, err := optimizer.Solve(ctx, p, options)
-	if err != nil {
-		return nil, err
-	}
-	return &Planned{Config: cfg, Problem: p, Plan: plan}, nil
+	return options
 }

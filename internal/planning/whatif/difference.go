@@ -46,17 +46,21 @@ func Measure(s *analysis.Analysis, scenario Scenario) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
+	return measure(s.Plan, loads, s.CutOff(), scenario), nil
+}
+
+func measure(plan *optimizer.Plan, loads *utilization.Loads, cutOff []optimizer.Unplaced, scenario Scenario) *State {
 	all := loads.All()
-	state := &State{Plan: s.Plan, Usage: all, Outcome: Outcome{
-		Offered: s.Plan.Offered, Placed: s.Plan.Placed, Cost: loads.Cost, WideCost: loads.WideCost,
+	state := &State{Plan: plan, Usage: all, Outcome: Outcome{
+		Offered: plan.Offered, Placed: plan.Placed, Cost: loads.Cost, WideCost: loads.WideCost,
 		Planned: utilization.Sum(all), Plain: utilization.Sum(utilization.Unsteered(all)),
 	}}
-	for _, u := range s.CutOff() {
+	for _, u := range cutOff {
 		if !scenario.fails(Neighbor, u.Neighbor) && !scenario.fails(Router, u.Router) {
 			state.CutOff += u.Rate
 		}
 	}
-	return state, nil
+	return state
 }
 
 // Difference is how one plan differs from another.

@@ -5,16 +5,13 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
 	"runtime"
 	"slices"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/term"
 
 	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/terminal"
 	"github.com/mppfd/mppfd/internal/view/utilization"
@@ -55,7 +52,7 @@ func (b *Base) failures() (all []Failure) {
 	return all
 }
 
-// Rank tries each failure in turn, on all cores, and shows how far it is on progress.
+// Rank tries each failure that touches anything, on all cores, and shows how far it is on progress.
 func (b *Base) Rank(ctx context.Context, progress io.Writer) (*Ranking, error) {
 	normal, err := Measure(b.normal, Scenario{})
 	if err != nil {
@@ -63,16 +60,30 @@ func (b *Base) Rank(ctx context.Context, progress io.Writer) (*Ranking, error) {
 	}
 	failures := b.failures()
 	ranking := &Ranking{Version: status.Version, Normal: normal.Outcome, Failures: make([]Harm, len(failures))}
-	bar := newBar(progress, len(failures))
-	defer func() { _ = bar.Clear() }()
+	idle, err := b.idle(normal)
+	if err != nil {
+		return nil, err
+	}
+	touching := 0
+	for _, f := range failures {
+		if !idle[f] {
+			touching++
+		}
+	}
+	shown := terminal.NewProgress(progress, "trying each failure", touching)
+	defer shown.Clear()
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.SetLimit(runtime.GOMAXPROCS(0))
 	for i, f := range failures {
+		if idle[f] {
+			ranking.Failures[i] = Harm{Failure: f, Outcome: normal.Outcome}
+			continue
+		}
 		tasks.Go(func() (err error) {
-			defer func() { _ = bar.Add(1) }() // a terminal that cannot be drawn on is no reason to stop
-			if ranking.Failures[i], err = b.harm(ctx, normal, f); err != nil {
+			if ranking.Failures[i], err = b.harm(ctx, f); err != nil {
 				return fmt.Errorf("if %s %s fails: %w", f.Kind, f.Name, err)
 			}
+			shown.Step()
 			return nil
 		})
 	}
@@ -85,32 +96,18 @@ func (b *Base) Rank(ctx context.Context, progress io.Writer) (*Ranking, error) {
 	return ranking, nil
 }
 
-// newBar draws only on a terminal.
-func newBar(w io.Writer, steps int) *progressbar.ProgressBar {
-	if file, ok := w.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
-		w = io.Discard
-	}
-	return progressbar.NewOptions(steps, progressbar.OptionSetWriter(w), progressbar.OptionSetDescription("trying each failure"),
-		progressbar.OptionShowCount(), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
-}
-
-func (b *Base) harm(ctx context.Context, normal *State, f Failure) (Harm, error) {
-	inUse := func(u utilization.Usage) bool {
-		return u.Kind == utilization.Link && u.Name == f.Name && u.Load+u.Plain > 0
-	}
-	if err := ctx.Err(); err != nil || f.Kind == Link && !slices.ContainsFunc(normal.Usage, inUse) {
-		return Harm{Failure: f, Outcome: normal.Outcome}, err
+func (b *Base) harm(ctx context.Context, f Failure) (Harm, error) {
+	if err := ctx.Err(); err != nil {
+		return Harm{}, err
 	}
 	scenario := Scenario{Failures: []Failure{f}, Scale: 1}
-	result, err := b.Try(ctx, scenario)
+	p, _ := b.pose(scenario)
+	then, err := planning.Forecast(ctx, b.normal.Config, p, b.options())
 	if err != nil {
 		return Harm{}, err
 	}
-	after, err := Measure(result.Analysis, scenario)
-	if err != nil {
-		return Harm{}, err
-	}
-	return Harm{f, after.Outcome, len(status.Compare(normal.Plan, after.Plan))}, nil
+	after := measure(then.Plan, utilization.Of(p, then.Load, then.Plain), then.CutOff, scenario)
+	return Harm{f, after.Outcome, len(status.Compare(b.normal.Plan, after.Plan))}, nil
 }
 
 // Print writes the worst failures for a person.

@@ -164,15 +164,12 @@ type Result struct {
 // Try plans for a scenario.
 func (b *Base) Try(ctx context.Context, s Scenario) (*Result, error) {
 	p, routes := b.pose(s)
-	if b.normal.Plan.Algorithm == optimizer.Selective {
-		p.Prefixes = slices.Clone(p.Prefixes)
-		for k := range p.Prefixes {
-			p.Prefixes[k].Flows = slices.Clone(p.Prefixes[k].Flows)
-		}
-		p.RecallEntrances(b.normal.Plan)
-	}
-	after, err := replan(ctx, b.normal.Config, p, planning.Options{Algorithm: b.normal.Plan.Algorithm, InForce: b.normal.Plan})
+	after, err := replan(ctx, b.normal.Config, p, b.options())
 	return &Result{after, routes}, err
+}
+
+func (b *Base) options() planning.Options {
+	return planning.Options{Algorithm: b.normal.Plan.Algorithm, InForce: b.normal.Plan}
 }
 
 // Scaled returns a base whose normal plan is that for more, or less, traffic.
@@ -214,10 +211,17 @@ func (b *Base) pose(s Scenario) (*optimizer.Problem, *rib.Table) {
 		p.Routers[i].Down = p.Routers[i].Down || s.fails(Router, p.Routers[i].Name)
 	}
 	for i := range p.Links {
-		p.Links[i].Down = s.fails(Link, p.Links[i].Name)
+		p.Links[i].Down = p.Links[i].Down || s.fails(Link, p.Links[i].Name)
 	}
 	for i := range p.Edges {
-		p.Edges[i].Down = s.fails(Edge, p.Edges[i].Name)
+		p.Edges[i].Down = p.Edges[i].Down || s.fails(Edge, p.Edges[i].Name)
+	}
+	if b.normal.Plan.Algorithm == optimizer.Selective {
+		p.Prefixes = slices.Clone(p.Prefixes)
+		for k := range p.Prefixes {
+			p.Prefixes[k].Flows = slices.Clone(p.Prefixes[k].Flows)
+		}
+		p.RecallEntrances(b.normal.Plan)
 	}
 	return &p, routes
 }

@@ -28,12 +28,11 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func load(t *testing.T, path string, algorithm optimizer.Algorithm) (*whatif.Base, *analysis.Analysis) {
+func load(t testing.TB, path string, algorithm optimizer.Algorithm) (*whatif.Base, *analysis.Analysis) {
 	cfg := must(config.Load(path))
 	files := must(problem.ReadFiles(cfg, routefile.Options{}))
 	p := files.Problem(cfg)
-	plan := must(optimizer.Solve(t.Context(), p, optimizer.Options{Algorithm: algorithm}))
-	normal := analysis.New(&planning.Planned{Config: cfg, Problem: p, Plan: plan}, nil)
+	normal := analysis.New(must(planning.Solve(t.Context(), cfg, p, planning.Options{Algorithm: algorithm})), nil)
 	return whatif.NewBase(normal, files), normal
 }
 

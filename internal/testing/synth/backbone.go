@@ -62,6 +62,21 @@ func Mesh(seed uint64, routers int, maxCost int64) Backbone {
 	return b
 }
 
+// Grid links each router to those beside it, all at one cost.
+func Grid(width, height int) Backbone {
+	var b Backbone
+	b.addRouters(width * height)
+	for r := range b.Routers {
+		if r%width > 0 {
+			b.addLink(r-1, r, 10)
+		}
+		if r >= width {
+			b.addLink(r-width, r, 10)
+		}
+	}
+	return b
+}
+
 // pick returns up to n different numbers below limit.
 func pick(rng *rand.Rand, limit, n int) []int {
 	picked := make([]int, 0, n)

@@ -18,6 +18,9 @@ func Write(dir string, p *optimizer.Problem) (string, error) {
 	for i, r := range p.Routers {
 		fmt.Fprintf(&config, "  - {name: %s, loopback: 10.0.%d.%d}\n", r.Name, i/250, 1+i%250)
 	}
+	if p.IGPPaths {
+		config.WriteString("optimizer: {paths: igp}\n")
+	}
 	config.WriteString("links:\n")
 	for _, l := range p.Links {
 		fmt.Fprintf(&config, "  - {name: %s, a: %s, b: %s, cost: %d, capacity: %d}\n",

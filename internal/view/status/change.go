@@ -165,12 +165,19 @@ func sameWay(a, b steering) bool {
 	if Exits(a.Placement) != Exits(b.Placement) {
 		return false
 	}
-	for _, f := range b.flows {
+	alike := func(f, g *optimizer.PlacedFlow) bool {
+		return g.Ingress == f.Ingress && slices.Equal(g.Path, f.Path) && slices.Equal(g.Links, f.Links)
+	}
+	for i, f := range b.flows {
+		// Most flows keep their place in the list.
+		if i < len(a.flows) && a.flows[i].Neighbor == f.Neighbor && a.flows[i].Router == f.Router && alike(&f, &a.flows[i]) {
+			continue
+		}
 		known, same := false, false
 		for _, g := range a.flows {
 			if g.Neighbor == f.Neighbor && g.Router == f.Router {
 				known = true
-				same = same || g.Ingress == f.Ingress && slices.Equal(g.Path, f.Path) && slices.Equal(g.Links, f.Links)
+				same = same || alike(&f, &g)
 			}
 		}
 		if known && !same {

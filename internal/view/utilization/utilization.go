@@ -62,10 +62,15 @@ func Measure(p *optimizer.Problem, plan *optimizer.Plan) (*Loads, error) {
 	if err != nil {
 		return nil, err
 	}
+	return Of(p, load, plain), nil
+}
+
+// Of names the loads under a plan and under plain BGP.
+func Of(p *optimizer.Problem, load, plain *optimizer.Load) *Loads {
 	return &Loads{
 		Edges: edges(p, load, plain), Links: links(p, load, plain),
 		Cost: load.Cost, PlainCost: plain.Cost, WideCost: load.WideCost, WidePlainCost: plain.WideCost,
-	}, nil
+	}
 }
 
 // edges lists each edge inward, then outward.
