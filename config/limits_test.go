@@ -97,9 +97,6 @@ func TestEmptyValues(t *testing.T) {
 
 func TestEveryKeyThatMayNotBeEmptyExists(t *testing.T) {
 	for _, key := range slices.Concat(neverEmpty, seldomEmpty) {
-		if key == "routers[].down" {
-			continue
-		}
 		var setting any = ""
 		for _, part := range slices.Backward(strings.Split(key, ".")) {
 			name, isList := strings.CutSuffix(part, "[]")

@@ -28,13 +28,16 @@ func (s *state) btf(ctx context.Context) error {
 		best, chosen := offer{weight: infinity}, s.exitOf[k]
 		for j := range s.prefixes[k].exits {
 			if x := &s.prefixes[k].exits[j]; s.exitOf[k] == nil || s.exitOf[k] == x {
+				if s.IGPPaths {
+					s.ceiling = min(best.weight/f.size()*(1+1e-9), infinity) // spares the equal paths to a dearer exit
+				}
 				o := s.cheapestEntrance(f, x)
-				if o.weight += f.size() * float64(x.surcharge); o.weight < best.weight {
+				if o.weight += f.size() * float64(x.surcharge); o.path != nil && o.weight < best.weight {
 					best, chosen = o, x
 				}
 			}
 		}
-		if best.path != nil {
+		if s.ceiling = infinity; best.path != nil {
 			s.exitOf[k] = chosen
 			s.accept(i, chosen, best)
 		}
