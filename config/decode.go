@@ -143,6 +143,12 @@ func decodeByKind(text string, into reflect.Value, tags reflect.StructTag) error
 		asn, err := parseASN(text)
 		into.SetUint(uint64(asn))
 		return err
+	case into.CanUint() && strings.HasSuffix(tags.Get("key"), "asns"):
+		asn, err := parseASN(text)
+		if err != nil {
+			return err
+		}
+		return decodeNumber(fmt.Sprint(asn), whole, "an AS number", tags.Get("range"), func(n int64) { into.SetUint(uint64(n)) })
 	case into.CanInt():
 		return decodeNumber(text, whole, "a whole number", cmp.Or(tags.Get("range"), "0 2147483647"), into.SetInt)
 	case into.CanUint():

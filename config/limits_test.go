@@ -139,6 +139,14 @@ func TestASNumbers(t *testing.T) {
 	}
 }
 
+func TestListsOfASNumbers(t *testing.T) {
+	cfg, err := parse("a.yaml", []byte(leastFile+"bgp: {transit_asns: [AS174, 1.10, 3356]}"))
+	if err != nil || !slices.Equal(cfg.BGP.TransitASNs, []uint32{174, 65546, 3356}) {
+		t.Errorf("got %+v, %v", cfg, err)
+	}
+	wantError(t, "a.yaml", leastFile+"bgp: {transit_asns: [AS0]}", "want an AS number from 1")
+}
+
 func TestSmallCapacitiesGetAWarning(t *testing.T) {
 	for capacity, want := range map[string]string{
 		"400": "400bit/s", "40000": "40kbit/s", "100k": "100kbit/s", "1000000": "1Mbit/s", "10000000": "10Mbit/s",
