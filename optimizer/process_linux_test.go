@@ -50,13 +50,16 @@ func BenchmarkProcess(b *testing.B) {
 	}
 }
 
-// BenchmarkFailEach ranks the failures of isp-b, and of the same with each prefix cut into ten.
+// BenchmarkFailEach ranks the failures of isp-b, and for refined also with each prefix cut into ten.
 func BenchmarkFailEach(b *testing.B) {
 	binary, all := buildProgram(b), instances(b)
 	p := all[slices.IndexFunc(all, func(in instance) bool { return in.name == "isp-b" })].Problem
 	for _, parts := range []int{1, 10} {
 		config := writeProblem(b, cutPrefixes(p, parts))
 		for _, algorithm := range []string{"refined", "selective"} {
+			if parts > 1 && algorithm == "selective" {
+				continue
+			}
 			b.Run(fmt.Sprint(parts*len(p.Prefixes), "/", algorithm), func(b *testing.B) {
 				benchmarkCommand(b, binary, "plan", "--config", config, "--algorithm", algorithm, "--fail-each")
 			})
