@@ -209,6 +209,9 @@ func TestCommunitiesAreSetAndMatched(t *testing.T) {
 	b.Start()
 	awaitExit(t, b, acmes, "ams")
 	awaitHolds(t, b, b.Session(south), acmes, plain, other)
+	if notes := strings.Join(b.Status().Notes, "\n"); !strings.Contains(notes, "exports by community") {
+		t.Errorf("the status is silent: %s", notes)
+	}
 
 	stallPlanner(t, b)
 	reload(t, b, "role: customer\n", "role: customer\n    import: {add_communities: [64500:100, 64500:1:100], remove_communities: ['64500:*', '64500:*:*']}\n",

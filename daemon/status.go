@@ -75,7 +75,7 @@ func (d *daemon) Status() *status.Status {
 	}
 	warnings, notes := d.policies.Remarks(c.Policies)
 	s.Drains = d.drains(c, latest)
-	s.Warnings, s.Notes = append(s.Warnings, slices.Concat(warnings, status.Stuck(s.Drains))...), slices.Concat(s.Notes, notes)
+	s.Warnings, s.Notes = append(s.Warnings, slices.Concat(warnings, status.Stuck(s.Drains))...), slices.Concat(s.Notes, notes, c.Config().Warnings())
 	if counts.CutTags > 0 {
 		warn("%d entrances and LSP colours of light flows are left out of the steered routes: see steering.max_tags", counts.CutTags)
 	}

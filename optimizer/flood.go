@@ -9,7 +9,7 @@ import (
 // same, onto ports that they have filled. So Options.LeastHarm plans again, around the way that suits such a flood best.
 
 // floodShare makes a flood of unplaced traffic that is one part in this of its prefix's largest exit.
-const floodShare = 10
+const floodShare = 2
 
 // leastHarm returns the writer of the first draft, or of one that makes way for its floods.
 func (p *planner) leastHarm(ctx context.Context, n *names, options Options, first draft) (export func() *Plan, err error) {
@@ -26,19 +26,36 @@ func (p *planner) leastHarm(ctx context.Context, n *names, options Options, firs
 	h.force(first)
 	h.force(second)
 	plans := [2]*Plan{first.export(), second.export()}
-	var excess [2]float64
+	var strains [2]strain
 	for i, plan := range plans {
-		if excess[i], err = h.excessOf(newMatcher(p.bgp, n, plan)); err != nil {
+		if strains[i], err = h.strainOf(newMatcher(p.bgp, n, plan)); err != nil {
 			return nil, err
 		}
 	}
-	// Between two that are much alike the calmer wins, or they would take turns.
+	// In a network that is too small everywhere, making way only trades one overload for another.
 	const alike = 1.1
+	was, now := strains[0], strains[1]
+	helps := now.excess*alike < was.excess && (now.fullest*alike < was.fullest || second.placedBut(floods) >= first.placedBut(floods))
+	// Between two that are much alike the calmer wins, or they would take turns.
+	calmer := options.Previous != nil && now.excess <= was.excess*alike && len(plans[1].Moves) <= len(plans[0].Moves)
 	best := plans[0]
-	if excess[1]*alike < excess[0] || options.Previous != nil && excess[1] <= excess[0]*alike && len(plans[1].Moves) <= len(plans[0].Moves) {
+	if helps || calmer {
 		best = plans[1]
 	}
 	return func() *Plan { return best }, nil
+}
+
+// placedBut returns the placed traffic of all but some prefixes.
+func (s *state) placedBut(prefixes []int) int64 {
+	placed := s.placed
+	for _, k := range prefixes {
+		for i := s.prefixes[k].first; i < s.prefixes[k].end; i++ {
+			if s.ways[i].path != nil {
+				placed -= s.flows[i].rate
+			}
+		}
+	}
+	return placed
 }
 
 // floods lists the prefixes whose unplaced traffic is worth making way for and, if there are any, all that are pinned.

@@ -160,17 +160,20 @@ func (h *harm) loadOf(s *state) []int64 {
 	return load
 }
 
-// excessOf returns a plan's overload, with all that it does not place.
-func (h *harm) excessOf(r *matcher) (excess float64, err error) {
+// strain is a plan's overload, with all that it does not place: the sum, and the greatest as a share of its limit.
+type strain struct{ excess, fullest float64 }
+
+func (h *harm) strainOf(r *matcher) (s strain, err error) {
 	if err := r.match(); err != nil {
-		return 0, err
+		return s, err
 	}
 	placed, unplaced := r.loads()
 	more := unplaced.Finish()
 	for resource, load := range placed.Finish() {
-		excess += float64(h.over(resource, load+more[resource]))
+		over := float64(h.over(resource, load+more[resource]))
+		s.excess, s.fullest = s.excess+over, max(s.fullest, over/float64(max(h.full[resource], 1)))
 	}
-	return excess, nil
+	return s, nil
 }
 
 // force gives an exit to each prefix that a pin or a drain wants steered, and of which nothing is placed.
