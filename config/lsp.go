@@ -34,7 +34,7 @@ func (l *LSP) ColorRank(color int) int {
 // UnboundLSPs says why no route would follow the LSPs on which plans count, or returns "". With asked, the file
 // itself sets optimizer.paths.
 func (c *Config) UnboundLSPs() (warning string, asked bool) {
-	const advice = "optimizer.paths is lsp, but %s, so traffic follows the IGP and the plan's link loads do not hold: set optimizer.paths to igp, or %s"
+	const advice = "optimizer.paths is lsp, but %s, so traffic follows the IGP whatever the plan says: set optimizer.paths to igp, or %s"
 	switch asked = c.source.given["optimizer.paths"] != ""; {
 	case c.Optimizer.Paths != "lsp" || len(c.Links) == 0:
 	case c.BGP.NextHop == "neighbor":

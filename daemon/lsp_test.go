@@ -66,10 +66,14 @@ func TestLSPsThatNoRouteWouldFollowAreWarnedOf(t *testing.T) {
 	b := network(t, testbed.Beside)
 	b.Edit("lsp: {directory: lsp}", "lsp: {}", "egress_capacity: 5G", "egress_capacity: 1G")
 	b.Start()
+	if s := b.Status(); len(s.Warnings) > 0 || !strings.Contains(strings.Join(s.Notes, "\n"), "without lsp.directory") {
+		t.Errorf("the LSPs follow the IGP: want only a note, got %q and %q", s.Warnings, s.Notes)
+	}
+	reload(t, b, "cost: 10, capacity: 100G", "cost: 10, capacity: 1G", "cost: 50,", "cost: 20,", "name: par-in,", "name: par-in, drain: true,")
 	awaitWarning(t, b, "without lsp.directory no router gets the LSPs")
-	reload(t, b, "lsp: {}", "lsp: {directory: lsp}", "  api:", "  next_hop: neighbor\n  api:")
+	reload(t, b, "lsp: {}", "lsp: {directory: lsp}\noptimizer: {paths: lsp}", "  api:", "  next_hop: neighbor\n  api:", "capacity: 1G}", "capacity: 100G}")
 	awaitWarning(t, b, "bgp.next_hop: neighbor binds no route to an LSP")
-	reload(t, b, "lsp: {directory: lsp}", "optimizer: {paths: igp}")
+	reload(t, b, "paths: lsp", "paths: igp")
 	if warnings := b.Status().Warnings; slices.ContainsFunc(warnings, func(w string) bool { return strings.Contains(w, "LSP") }) {
 		t.Errorf("got %q", warnings)
 	}

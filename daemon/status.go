@@ -70,8 +70,10 @@ func (d *daemon) Status() *status.Status {
 		s.Plan.Enforced = latest.Enforced && (c.Steers(true) || c.Steers(false))
 		s.Warnings = append(s.Warnings, slices.Concat(blocked(c.Snapshot, latest.Plan), c.Faults(), latest.Warnings(s.Plan.Enforced))...)
 	}
-	if warning, asked := c.Config().UnboundLSPs(); warning != "" && (asked || s.Plan != nil && s.Plan.LSPs > 0) {
+	if warning, asked := c.Config().UnboundLSPs(); warning != "" && (asked || latest != nil && latest.NeedsLSPs()) {
 		warn("%s", warning)
+	} else if warning != "" {
+		s.Notes = append(slices.Clip(s.Notes), warning) // it is only the default, and does no harm so far
 	}
 	warnings, notes := d.policies.Remarks(c.Policies)
 	s.Drains = d.drains(c, latest)

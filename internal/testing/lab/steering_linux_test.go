@@ -92,7 +92,7 @@ func steer(t *testing.T, s lab.Scenario) {
 	s.Config = lab.Edit(s.Config, "prefixes: [", `prefixes: [198.18.9.0/24, "2001:db8:9::/48", `, ams1Edge, ams1Edge+", egress_cost: 5")
 	s.Files["traffic.csv"] += "north,198.18.9.0/24,10M\nnorth,2001:db8:9::/48,10M\n"
 	s.Routes["acme"] = append(s.Routes["acme"], lab.Routes(nil, dual...)...)
-	s.Routes["solo"] = append(s.Routes["solo"], lab.Routes([]uint32{64602}, dual...)...)
+	s.Routes["solo"] = append(s.Routes["solo"], lab.Routes(nil, dual...)...)
 	s.Routes["north"] = append(lab.Routes(nil, "198.18.7.0/24", "2001:db8:7::/48"), s.Routes["north"]...)
 	l := lab.Start(t, s)
 	d := l.StartDaemon()
@@ -124,6 +124,7 @@ func steer(t *testing.T, s lab.Scenario) {
 	south := l.Node("south")
 	south.Announce(lab.Routes([]uint32{65002, 64500, 65001}, heavy...)...)
 	l.WantExit("ams-2", heavy...)
+	l.WantExit("fra-2", light...) // they make way for what does not fit
 	l.WantPing("solo", "ams-3", "ams-2", heavy...)
 
 	t.Log("the steered route copies what the exit's route gains")
@@ -132,7 +133,7 @@ func steer(t *testing.T, s lab.Scenario) {
 		l.WantExit("fra-2", prefix)
 		wantTags(l, "acme", prefix, "64702:1:2")
 	}
-	l.WantEntrance("acme", "fra-1", heavy...) // not by session 1, whatever south forges
+	l.WantEntrance("acme", "fra-1", lab.Heavy4) // not by session 1, whatever south forges
 
 	t.Log("the exit's session is shut")
 	south.Shut("fra-2")

@@ -32,6 +32,7 @@ type findings struct {
 	unplaced       func() []status.Unplaced
 	count          func() int
 	selection      func() *status.Selection
+	needsLSPs      func() bool
 	explainer      func() (*optimizer.Explainer, error)
 }
 
@@ -54,6 +55,7 @@ func New(planned *planning.Planned, previous *Analysis) *Analysis {
 	f.unplaced = sync.OnceValue(func() []status.Unplaced { return unplacedByReason(plan) })
 	f.count = sync.OnceValue(plan.SteeredPrefixes)
 	f.selection = sync.OnceValue(func() *status.Selection { return status.Select(plan, shown) })
+	f.needsLSPs = sync.OnceValue(func() bool { return needsLSPs(p, plan) })
 	f.explainer = sync.OnceValues(func() (*optimizer.Explainer, error) {
 		if p == nil {
 			return nil, ErrNoProblem
@@ -77,6 +79,20 @@ func (s *Analysis) Prepare(wanted func() bool) {
 
 // Loads returns the loads under the plan and under plain BGP.
 func (s *Analysis) Loads() (*utilization.Loads, error) { return s.loads() }
+
+// NeedsLSPs reports whether the IGP would load the links otherwise than the plan does.
+func (s *Analysis) NeedsLSPs() bool { return s.needsLSPs() }
+
+func needsLSPs(p *optimizer.Problem, plan *optimizer.Plan) bool {
+	if p == nil || p.IGPPaths {
+		return false
+	}
+	without := *p
+	without.IGPPaths = true
+	planned, err := optimizer.Loads(p, plan)
+	overIGP, fault := optimizer.Loads(&without, plan)
+	return err == nil && fault == nil && !slices.Equal(planned.Links, overIGP.Links)
+}
 
 // Alternatives says what a prefix would get at each exit that the plan could choose from. It is
 // empty for a prefix without traffic, and on a standby.
