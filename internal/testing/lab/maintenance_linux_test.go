@@ -168,10 +168,11 @@ func (m *maintenance) router(name string) {
 	}
 	undrain := m.set("name: "+name+",", "drain")
 	m.waitDrained(name)
+	m.stopPings(name) // what starts at a router ends with it, and FRR loses some of that as it costs itself out
 	m.step("costed out")
 	router.SetStub(true)
 	m.Eventually(func() error { return m.avoided(name) })
-	m.stopPings(name) // what starts at a router ends with it
+	pause()
 	m.step("shut")
 	router.Shut(edge)
 	pause()
@@ -197,8 +198,8 @@ func (m *maintenance) router(name string) {
 	for _, i := range links {
 		m.Eventually(func() error { return m.adjacent(m.links[i]) })
 	}
-	m.startPings(name)
 	pause()
+	m.startPings(name)
 	undrain()
 }
 
