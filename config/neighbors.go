@@ -49,6 +49,9 @@ func (r Role) Code() uint32 {
 	}
 }
 
+// Restricted is true of peers and providers, none of which may be sent another's routes.
+func (r Role) Restricted() bool { return r == Peer || r == Provider }
+
 // HonorsMED says whether a neighbor enters where it is asked to.
 type HonorsMED string
 

@@ -1,5 +1,7 @@
 package config
 
+import "slices"
+
 // Runnable checks what the daemon needs beyond what planning does, and reads the password files.
 func (c *Config) Runnable() error {
 	f := &faults{source: c.source}
@@ -34,12 +36,7 @@ func (c *Config) Runnable() error {
 }
 
 func (c *Config) holdsSessions() bool {
-	for _, s := range c.Sessions() {
-		if s.Speaker == SpeakerMppfd {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(c.Neighbors, func(n Neighbor) bool { return n.Held() })
 }
 
 // checkExitLoopbacks makes sure that each border router has the loopbacks that name it in tags

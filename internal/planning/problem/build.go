@@ -107,7 +107,7 @@ func (b *builder) addFlows(flows []traffic.Flow) {
 
 // reaches reports whether a neighbor is sent the route to prefix k, and so its MED.
 func (b *builder) reaches(k int, n *config.Neighbor) bool {
-	return b.toAll[k] || n.Role != config.Peer && n.Role != config.Provider
+	return b.toAll[k] || !n.Role.Restricted()
 }
 
 // place finds the longest learnt prefix that covers a destination, and adds it if it is new.

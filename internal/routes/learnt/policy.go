@@ -74,6 +74,7 @@ func (p *Policies) heldBack() (list []string) {
 // policyRecord follows the policies that are wanted and those that are shown.
 type policyRecord struct {
 	wanted map[string]*fingerprint.Inputs
+	sums   map[string]uint32 // of wanted; verdicts share it
 	shown  map[string]Shown
 	// earlier holds each router's last few policies, so that little need be held back for one of those.
 	earlier map[string][]*fingerprint.Inputs
@@ -83,15 +84,18 @@ type policyRecord struct {
 
 func (r *policyRecord) configure(wanted map[string]*fingerprint.Inputs) {
 	const kept = 8
-	earlier := map[string][]*fingerprint.Inputs{}
+	earlier, sums := map[string][]*fingerprint.Inputs{}, map[string]uint32{}
+	for name, in := range wanted {
+		sums[name] = in.Sum()
+	}
 	for name, was := range r.wanted {
 		if in := wanted[name]; in != nil && in.Mppfd != nil {
-			if earlier[name] = r.earlier[name]; in.Sum() != was.Sum() {
+			if earlier[name] = r.earlier[name]; sums[name] != r.sums[name] {
 				earlier[name] = append(earlier[name][max(0, len(earlier[name])-kept+1):], was)
 			}
 		}
 	}
-	r.wanted, r.earlier, r.verdict = wanted, earlier, nil
+	r.wanted, r.sums, r.earlier, r.verdict = wanted, sums, earlier, nil
 }
 
 func (r *policyRecord) show(router string, shown Shown) (changed bool) {
@@ -106,9 +110,9 @@ func (r *policyRecord) judge(cfg *config.Config) *Policies {
 	if r.verdict != nil {
 		return r.verdict
 	}
-	p := &Policies{Shown: r.shown, Wanted: map[string]uint32{}, Misread: map[uint32]bool{}, NoEntrances: map[string]bool{}, NoColors: map[string]bool{}}
+	p := &Policies{Shown: r.shown, Wanted: r.sums, Misread: map[uint32]bool{}, NoEntrances: map[string]bool{}, NoColors: map[string]bool{}}
 	for name, wanted := range r.wanted {
-		if p.Wanted[name] = wanted.Sum(); p.State(name) != StalePolicy {
+		if p.State(name) != StalePolicy {
 			continue
 		}
 		var stale *fingerprint.Inputs

@@ -48,7 +48,7 @@ func drainTags(v *learnt.Snapshot) (list []drainTag) {
 		if i < 0 {
 			i, list = len(list), append(list, drainTag{Tag: t})
 		}
-		list[i].customers = list[i].customers || n.Role != config.Peer && n.Role != config.Provider
+		list[i].customers = list[i].customers || !n.Role.Restricted()
 	}
 	return list
 }
@@ -75,7 +75,7 @@ func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent,
 	}
 	var all []flowTag
 	for _, d := range g.drains {
-		if role := members[0].real.Role; (d.customers || role != config.Peer && role != config.Provider) && !v.Policies.Misread[d.Value] {
+		if (d.customers || !members[0].real.Role.Restricted()) && !v.Policies.Misread[d.Value] {
 			all = append(all, flowTag{Tag: d.Tag})
 		}
 	}

@@ -215,7 +215,7 @@ func (v *view) addSessions(cfg *config.Config, sessions []fingerprint.Session) {
 		v.Sessions = append(v.Sessions, session{
 			ID: s.ID, Address: s.Address, Family: familyOf(s.Address), Label: labels[s.ID],
 			Role: v.Tags.Role(s.Role.Code()), Entrance: v.Tags.Entrance(s.ID), Drain: v.Tags.Drain(s.Edge),
-			HasRole: s.Role != "", Restrict: s.Role == config.Peer || s.Role == config.Provider,
+			HasRole: s.Role != "", Restrict: s.Role.Restricted(),
 		})
 	}
 }

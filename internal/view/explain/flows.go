@@ -85,8 +85,7 @@ func (f *Flow) note(text string) {
 
 // recommend follows the export policy, which is the same on mppfd's sessions and on the routers'.
 func (q *inquiry) recommend(f *Flow, n *config.Neighbor, exit *exits.Candidate) {
-	upstream := func(role config.Role) bool { return role == config.Peer || role == config.Provider }
-	if upstream(n.Role) && upstream(exit.Role) || exit.Route.Attrs().Flags&rib.NoExport != 0 {
+	if n.Role.Restricted() && exit.Role.Restricted() || exit.Route.Attrs().Flags&rib.NoExport != 0 {
 		f.note("is not sent the route")
 		return
 	}
