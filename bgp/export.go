@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/network/igp"
 	"github.com/mppfd/mppfd/internal/routes/filter"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/wire"
@@ -161,16 +162,18 @@ func (p *exportPolicy) lowers(r *Route) bool {
 	return r.has(p.tags.Leaving(0)) && !r.has(p.tags.Prefer(p.router.number)) || r.has(p.tags.Leaving(p.router.number))
 }
 
-// turn orders the UPDATEs of a batch. A router acts on each as it comes, so its own member is announced first and lowered
+// turn orders the UPDATEs of a batch. A router acts on each as it comes, so its nearest member is announced first and lowered
 // last. Otherwise it would turn to another member for a moment, perhaps through a router that sends to it.
-func (p *exportPolicy) turn(r *Route) int {
-	switch {
-	case p.router == nil || !r.has(p.tags.Exit(p.router.number)):
+func (p *exportPolicy) turn(r *Route, distances *igp.Map) int64 {
+	exit := slices.IndexFunc(r.Tags, func(t tag.Tag) bool { return t == p.tags.Exit(t.Value) })
+	if p.router == nil || exit < 0 {
 		return 0
-	case p.lowers(r):
-		return 1
 	}
-	return -1
+	nearness := math.MaxInt64/2 - distances.Between(r.Tags[exit].Value, p.router.number)
+	if p.lowers(r) {
+		return nearness
+	}
+	return -nearness
 }
 
 // localPref carries out the tags that change it for one router.

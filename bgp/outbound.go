@@ -7,10 +7,12 @@ import (
 	"reflect"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mppfd/mppfd/bgp/internal/cli"
 	"github.com/mppfd/mppfd/bgp/internal/plain"
+	"github.com/mppfd/mppfd/internal/network/igp"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/rpki"
 	"github.com/mppfd/mppfd/internal/routes/wire"
@@ -32,6 +34,8 @@ type outbound struct {
 	// progress is closed when Flush should look again, and is nil if no one waits.
 	progress chan struct{}
 	monitors *cli.Monitors
+	// distances is set before any policy is.
+	distances atomic.Pointer[igp.Map]
 }
 
 // outRoute is a route before export. It does not change.

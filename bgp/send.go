@@ -1,6 +1,7 @@
 package bgp
 
 import (
+	"cmp"
 	"hash/maphash"
 	"net/netip"
 	"slices"
@@ -178,7 +179,7 @@ func (a *adjacency) send() (err error) {
 type group struct {
 	wire.Announcement
 	hash  uint64
-	turn  int
+	turn  int64
 	paths []wire.Path
 }
 
@@ -199,7 +200,7 @@ func (s *sender) appendUpdates(stream []byte, batch []change, policy *exportPoli
 			announcement := s.Out.Announce(policy.apply(route))
 			hash := maphash.String(s.seed, announcement.Key())
 			if g = byHash[hash]; g == nil {
-				g = &group{Announcement: announcement, hash: hash, turn: policy.turn(c.route.Route)}
+				g = &group{Announcement: announcement, hash: hash, turn: policy.turn(c.route.Route, s.peer.speaker.out.distances.Load())}
 				groups, byHash[hash] = append(groups, g), g
 			}
 			byRoute[c.route] = g
@@ -225,7 +226,7 @@ func (s *sender) appendUpdates(stream []byte, batch []change, policy *exportPoli
 		}
 	}
 	stream = s.Out.AppendWithdrawals(stream, withdrawn)
-	slices.SortStableFunc(groups, func(a, b *group) int { return a.turn - b.turn })
+	slices.SortStableFunc(groups, func(a, b *group) int { return cmp.Compare(a.turn, b.turn) })
 	for _, g := range groups {
 		stream = g.Append(stream, g.paths)
 	}

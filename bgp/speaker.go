@@ -21,6 +21,7 @@ import (
 	"github.com/mppfd/mppfd/bgp/internal/cli"
 	"github.com/mppfd/mppfd/bgp/internal/plain"
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/network/igp"
 	"github.com/mppfd/mppfd/internal/routes/filter"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/rpki"
@@ -137,6 +138,7 @@ func (s *Speaker) Reconfigure(ctx context.Context, cfg *config.Config) error {
 	wanted := peerSettings(cfg)
 	s.removePeers(wanted, wire.Deconfigured)
 	filters := filter.New(cfg)
+	s.out.distances.Store(igp.New(cfg, igp.InService))
 	s.out.setPolicies(exportPolicies(cfg, filters))
 	s.inForce.Store(&inForce{cfg, filters})
 	s.monitors.PolicyChanged()

@@ -201,3 +201,29 @@ func TestAReflectorHasItsOwnMemberFirstAndLongest(t *testing.T) {
 		reload(t, b, "mode: observe", "mode: steer")
 	}
 }
+
+// A router acts on each UPDATE as it comes, so any other order would send it the wrong way for a moment.
+func TestARouterHasItsNearestMemberFirstAndLongest(t *testing.T) {
+	for cost, want := range map[string][]string{
+		"cost: 10,": {"AS64701 at 1000", "AS64702 at 1000", "AS64702 at 1", "AS64701 at 1"},
+		"cost: 90,": {"AS64702 at 1000", "AS64701 at 1000", "AS64701 at 1", "AS64702 at 1"},
+	} {
+		t.Run(cost, func(t *testing.T) {
+			testbed.Parallel(t)
+			b := overloaded(t)
+			b.Edit("cost: 10,", cost, "cost: 50,", "cost: 31,")
+			b.Traffic("bolt,"+far+",3G", "cirrus,"+far+",1G")
+			heard := listen(b, "ams")
+			b.Start()
+			for range 4 {
+				awaitBothMembers(b)
+				reload(t, b, "mode: steer", "mode: observe")
+				awaitSet(b, "ams")
+				if got := heard(); !slices.Equal(got[:2], want[:2]) || !slices.Equal(got[len(got)-2:], want[2:]) {
+					t.Fatalf("ams was sent %q, want it to begin and end as %q", got, want)
+				}
+				reload(t, b, "mode: observe", "mode: steer")
+			}
+		})
+	}
+}

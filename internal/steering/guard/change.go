@@ -25,26 +25,11 @@ func (g *Guard) hasSuccessor(prefix netip.Prefix, router int, others []member) b
 		slices.ContainsFunc(others, func(m member) bool { return !slices.ContainsFunc(g.steered[prefix].members, m.isAt) })
 }
 
-// withDrainedExits gives a prefix that a drain takes from plain BGP its drained exits too, as members that leave. So
-// it goes the same way as one that was steered already.
-func (g *Guard) withDrainedExits(v *learnt.Snapshot, prefix netip.Prefix, in *intent, members []member) []member {
-	if len(members) == 0 || v.Config().Steering.HandBack == 0 || v.OneExit(prefix.Addr().Is4()) != "" {
-		return members
-	}
-	for i := range g.assessment.Candidates {
-		c := &g.assessment.Candidates[i]
-		if c.Rank == g.assessment.Candidates[0].Rank && c.Unwanted && c.Ineligible == exits.Drained && !in.returns(v, c) &&
-			!slices.ContainsFunc(members, func(m member) bool { return m.real.Router == c.Router }) {
-			m := member{exit: exit{edge: v.Config().Edges[c.Edge].Name}, pathID: uint32(len(members) + 1), alone: true, outlasts: true, stage: whileAnotherJoins}
-			members = append(members, g.leaveAlone(v, prefix, m, c))
-		}
-	}
-	return members
-}
-
 // leaveAlone takes a member to its next stage, if that is due.
 func (g *Guard) leaveAlone(v *learnt.Snapshot, prefix netip.Prefix, m member, c *exits.Candidate) member {
-	if m.leaving == 0 || g.over[m.leaving] {
+	if m.takeover != taken && g.over[m.leaving] {
+		m.takeover, m.leaving = m.takeover.next(v), g.beginWait(prefix, m.stage)
+	} else if m.leaving == 0 || g.over[m.leaving] {
 		if m.stage++; !m.outlasts {
 			m.stage = max(m.stage, atAllButOwn)
 		}

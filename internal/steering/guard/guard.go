@@ -15,6 +15,7 @@ import (
 
 	"github.com/mppfd/mppfd/bgp"
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/network/igp"
 	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
@@ -76,13 +77,13 @@ type Guard struct {
 	// waits numbers the waits of hand-backs, and over holds those that have just ended.
 	waits                 uint64
 	shortWait, lastWait   wait
-	igp                   igp
 	over                  map[uint64]bool
 	withdrawn, handedBack reasons
 	assessment            exits.Assessment
 	obstacles             map[exit]string
 	// cfg is the configuration last seen, drains the tags that it asks for, and graceEnds when its plan is overdue.
 	cfg       *config.Config
+	igp       *igp.Map
 	drains    []drainTag
 	graceEnds time.Time
 }
@@ -221,6 +222,7 @@ func (g *Guard) step(w Routes) {
 	g.mu.Unlock()
 	v := w.Snapshot()
 	if v.Config() != g.cfg {
+		g.igp = igp.New(v.Config(), igp.CostedOut)
 		if g.cfg, g.drains, g.graceEnds = v.Config(), drainTags(v), time.Now().Add(drainGrace); len(g.steered) > 0 {
 			time.AfterFunc(drainGrace, func() { g.CheckAll("the configuration was reloaded") })
 		}

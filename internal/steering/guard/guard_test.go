@@ -229,19 +229,48 @@ func TestADrainedMemberOutlastsTheComingOfItsSuccessor(t *testing.T) {
 }
 
 func TestADrainTakesAPrefixFromPlainBGPByStages(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r := start(t)
-		drained := *r.cfg
-		drained.Edges = slices.Clone(drained.Edges)
-		drained.Edges[0].Drain = true
-		r.state.Configure(&drained)
-		r.Install(&planning.Planned{Config: &drained, LSPs: new(lsp.Set), Plan: &optimizer.Plan{Prefixes: []optimizer.Placement{{Prefix: prefix, Egress: "par-out"}}}})
-		r.want(t, "as plain BGP has it", "1 100.64.2.2 prefer", "2 100.64.1.2 prefer")
-		time.Sleep(time.Second)
-		r.want(t, "only at its own router", "1 100.64.2.2 prefer", "2 100.64.1.2 prefer leaving")
-		time.Sleep(3 * time.Second)
-		r.want(t, "last", "1 100.64.2.2")
-	})
+	for name, c := range map[string]struct {
+		reflector, longer bool
+		stages            [][]string
+	}{
+		"in a mesh": {stages: [][]string{
+			{"1 100.64.2.2 prefer leaving leaving", "2 100.64.1.2 prefer leaving leaving"},
+			{"1 100.64.2.2 prefer", "2 100.64.1.2 prefer"},
+			{"1 100.64.2.2 prefer", "2 100.64.1.2 prefer"},
+			{"1 100.64.2.2 prefer", "2 100.64.1.2 prefer leaving"},
+			{"1 100.64.2.2", "2 100.64.1.2 leaving"},
+		}},
+		"a reflector comes last": {reflector: true, stages: [][]string{
+			{"1 100.64.2.2 leaving leaving", "2 100.64.1.2 prefer yield leaving leaving"},
+			{"1 100.64.2.2 leaving", "2 100.64.1.2 prefer yield leaving"},
+			{"1 100.64.2.2", "2 100.64.1.2 prefer yield"},
+		}},
+		"an exit that plain BGP does not use joins afterwards": {longer: true, stages: [][]string{
+			{"2 100.64.1.2 leaving"},
+			{"2 100.64.1.2 prefer", "3 100.64.2.2 prefer leaving"},
+			{"2 100.64.1.2 prefer", "3 100.64.2.2 prefer"},
+			{"2 100.64.1.2 prefer leaving", "3 100.64.2.2 prefer"},
+		}},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			r := start(t)
+			drained := *r.cfg
+			drained.Edges, drained.Routers = slices.Clone(drained.Edges), slices.Clone(drained.Routers)
+			drained.Edges[0].Drain, drained.Routers[1].Reflector = true, c.reflector
+			if r.state.Configure(&drained); c.longer {
+				r.announce(1, 2)
+			}
+			r.Install(&planning.Planned{Config: &drained, LSPs: new(lsp.Set), Plan: &optimizer.Plan{Prefixes: []optimizer.Placement{{Prefix: prefix, Egress: "par-out"}}}})
+			for i, want := range c.stages {
+				r.want(t, fmt.Sprint(name, ", stage ", i), want...)
+				time.Sleep(r.cfg.Steering.HandBack/4 + time.Millisecond)
+			}
+			time.Sleep(2 * r.cfg.Steering.HandBack)
+			if synctest.Wait(); r.OnEdge("fra-out") != 0 || r.OnEdge("par-out") != 1 {
+				t.Errorf("%s: it ends with %d and %d routes", name, r.OnEdge("fra-out"), r.OnEdge("par-out"))
+			}
+		})
+	}
 }
 
 func TestANewMemberServesItsOwnRouterFirst(t *testing.T) {

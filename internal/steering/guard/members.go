@@ -33,6 +33,7 @@ type member struct {
 	reflectors []int
 	// alone marks a member that leaves while others stay, and outlasts one that also waits for its successor to join.
 	alone, outlasts bool
+	takeover        takeover
 	// joining is the number of the wait during which only its own router uses it, or zero.
 	joining uint64
 }
@@ -67,6 +68,7 @@ func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *int
 	if old.members == nil {
 		next.members = g.withDrainedExits(v, prefix, in, next.members)
 	}
+	next.members = g.withoutNewExits(next.members)
 	g.join(v, prefix, next.members, old.members)
 	next.cutTags = g.writeRoutes(v, prefix, in, next.members)
 	g.store(prefix, next)

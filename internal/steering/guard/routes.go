@@ -55,18 +55,18 @@ func drainTags(v *learnt.Snapshot) (list []drainTag) {
 
 // writeRoutes gives the members that are in use their routes, and counts the entrances and colours that an UPDATE had no room for.
 func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent, members []member) (cutTags int) {
-	if len(members) == 0 || members[0].leaving != 0 {
+	inUse := slices.DeleteFunc(slices.Clone(members), func(m member) bool { return !m.inUse() })
+	if len(inUse) == 0 {
 		return 0
 	}
-	cfg, room := v.Config(), v.Config().Steering.MaxTags
-	inUse := slices.DeleteFunc(slices.Clone(members), func(m member) bool { return !m.inUse() })
+	cfg, room, lowered := v.Config(), v.Config().Steering.MaxTags, takeoverOf(members).lowered(v, inUse)
 	own := make([][]tag.Tag, len(members))
 	for i := range members {
 		if m := &members[i]; m.inUse() {
 			if len(in.exits) > 1 || len(inUse) > 1 {
 				own[i] = preferences(v, m, inUse)
 			}
-			if m.onlyAtOwn() {
+			if own[i] = append(own[i], lowered...); m.onlyAtOwn() {
 				own[i] = append(own[i], tag.Of(cfg).Leaving(everyRouter))
 			}
 			attrs := m.real.Route.Attrs()

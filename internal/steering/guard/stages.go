@@ -65,24 +65,29 @@ func (g *Guard) stagesOf(v *learnt.Snapshot, a *exits.Assessment, own int, membe
 	if len(a.Origins) > 0 {
 		return s
 	}
-	var best []int
-	for _, c := range a.Candidates {
-		if c.Rank == a.Candidates[0].Rank && c.Router != exits.None {
-			best = append(best, c.Router)
-		}
-	}
+	best := bestRouters(a)
 	s[atExits] = best
 	for _, r := range reflectors {
-		used := g.igp.nearest(v, r, members)
+		used := g.igp.Nearest(r, members)
 		if slices.Contains(best, used) {
 			s[atReflectorsChoice] = append(s[atReflectorsChoice], used)
 		}
 		// A reflector that turned to another exit would send through routers that still follow the set.
-		if len(best) > 0 && g.igp.nearest(v, r, best) != used {
+		if len(best) > 0 && g.igp.Nearest(r, best) != used {
 			s[atExits] = nil
 		}
 	}
 	return s
+}
+
+// bestRouters lists those that have a best route of their own.
+func bestRouters(a *exits.Assessment) (routers []int) {
+	for _, c := range a.Candidates {
+		if c.Rank == a.Candidates[0].Rank && c.Router != exits.None {
+			routers = append(routers, c.Router)
+		}
+	}
+	return routers
 }
 
 func routersOf(v *learnt.Snapshot, a *exits.Assessment, set []member) (routers []int) {
