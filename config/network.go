@@ -26,6 +26,16 @@ type Router struct {
 	NoMultipath Off `key:"multipath"`
 	// NodeSID is the segment-routing label that leads here from every router.
 	NodeSID uint32 `key:"node_sid" range:"16 1048575"`
+	// Position is its place on the page's map.
+	Position Position `key:"position"`
+}
+
+// Position is a place in any unit. X grows to the east and Y to the north, so longitude and latitude will do.
+type Position struct {
+	X float64 `key:"x" range:"-1000000 1000000"`
+	Y float64 `key:"y" range:"-1000000 1000000"`
+	// Given is false for a router that the map places by itself.
+	Given bool
 }
 
 // Off is set by writing false for a key that is true by default.
@@ -84,6 +94,9 @@ func (c *Config) checkRouters(f *faults) names {
 		unique(f, loopbacks, at.key("loopback"), r.Loopback)
 		unique(f, loopbacks, at.key("loopback6"), r.Loopback6)
 		r.check(f, at, r.Address)
+		if _, r.Position.Given = f.given[at.key("position")]; r.Position.Given {
+			f.require(at.key("position"), "x", "y")
+		}
 		if bool(r.NoBGP) && (r.Address.IsValid() || r.Reflector || slices.ContainsFunc(c.Edges, func(e Edge) bool { return e.Router == r.Name })) {
 			f.add(at.key("runs_bgp"), "want true for a router that has an address or edges, or is a reflector")
 		}

@@ -31,6 +31,7 @@ import (
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/traffic/estimates"
 	"github.com/mppfd/mppfd/internal/traffic/live"
+	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/history"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/web"
@@ -62,6 +63,7 @@ type daemon struct {
 	enforcer  *enforce.Enforcer
 	standby   *standby.Standby
 	history   history.History
+	present   *history.Present
 	policies  reload.Policies
 	speaker   *bgp.Speaker
 	// station is nil without bmp.listen.
@@ -98,6 +100,13 @@ func Run(ctx context.Context, options Options) error {
 	}
 	defer d.stop()
 	speakerDeadline, tableDeadline, loop := d.health.Watch("the BGP speaker"), d.health.Watch("the table of routes"), d.newPlanner(cfg)
+	d.present = &history.Present{
+		Log: d.Log, Guard: d.guard, Events: d.triggers.Events, Pose: loop.Pose,
+		Analysis: func() *analysis.Analysis { return d.history.Analysis(d.enforcer.Current) },
+	}
+	watcher := &history.Watcher{
+		History: &d.history, Log: d.Log, Present: d.present, Current: d.enforcer.Current, List: d.listSessions, Role: d.role, Idle: d.idle,
+	}
 	if cfg.BMP.Listen.IsValid() {
 		if d.station, err = bmp.Listen(cfg, d.Log, d.routes); err != nil {
 			return err
@@ -121,7 +130,7 @@ func Run(ctx context.Context, options Options) error {
 		func(ctx context.Context) { d.pingSpeaker(ctx, speakerDeadline) },
 		func(ctx context.Context) { d.pingTable(ctx, tableDeadline) },
 		func(ctx context.Context) { d.history.Advise(ctx, d.Log, d.enforcer.Current) },
-		d.routes.Run, d.routes.Sweep, d.standby.Run, d.runStation, d.traffic.Run, d.watchLog,
+		d.routes.Run, d.routes.Sweep, d.standby.Run, d.runStation, d.traffic.Run, d.watchLog, watcher.Run, watcher.RecordLoads,
 	} {
 		tasks.Go(func() error { run(rest); return nil })
 	}

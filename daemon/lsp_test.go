@@ -46,7 +46,9 @@ func TestAPrefixThatWaitsForItsLSPShowsItsTrueLoad(t *testing.T) {
 	b.Write("traffic.csv", "neighbor,prefix,rate,ingress\nacme,"+far+",4G,par-in\n")
 	reload(t, b, "egress_capacity: 5G", "egress_capacity: 1G")
 	awaitWarning(t, b, "edge par-out (out) is overloaded: 4G on 1G")
-	if s := b.Status(); exitOf(b, far) != "par" || s.Plan.Load.Planned.Overloaded != 1 {
+	awaitWarning(t, b, "the new LSPs are not loaded")
+	b.Await("the part of the plan", func() bool { return b.Status().Plan.Load.Planned.Overloaded > 0 })
+	if s := b.Status(); exitOf(b, far) != "par" || s.InForce.Load.Overloaded != 1 || s.Plan.Load.Planned.Overloaded != 1 {
 		t.Errorf("far goes to %q, and the load is %+v", exitOf(b, far), s.Plan.Load)
 	}
 

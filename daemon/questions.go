@@ -16,7 +16,7 @@ import (
 // Explain is part of web.Daemon.
 func (d *daemon) Explain(query netip.Prefix) *explain.Explanation {
 	v := d.routes.Snapshot()
-	facts := explain.Facts{Analysis: d.Analysis(), Selector: &v.Selector, Table: d.routes.Table()}
+	facts := explain.Facts{Picture: d.Picture(), Selector: &v.Selector, Table: d.routes.Table()}
 	facts.Live = func(prefix netip.Prefix) explain.Live {
 		live := explain.Live{Withheld: v.Blocked(prefix.Addr().Is4()), LastMove: d.history.LastMove(prefix)}
 		if v.Mode == config.Observe {
@@ -29,15 +29,18 @@ func (d *daemon) Explain(query netip.Prefix) *explain.Explanation {
 }
 
 // Running is part of web.Daemon.
-func (d *daemon) Running(latest *analysis.Analysis) (*whatif.Running, error) {
-	state, err := whatif.Measure(latest, whatif.Scenario{})
+func (d *daemon) Running(latest *analysis.Picture) (*whatif.Running, error) {
+	state, err := whatif.Measure(latest.Analysis, whatif.Scenario{})
 	if err != nil {
 		return nil, err
 	}
 	c := d.routes.Sessions()
 	r := &whatif.Running{
-		Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack,
+		Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack, InForce: d.inForce(latest, c.List()),
 		Monitored: c.Monitored, Reflectors: c.Reflectors, NoSets4: c.NoSets4, NoSets6: c.NoSets6, Up: map[string]bool{},
+	}
+	if latest.Usage != nil {
+		r.UsageNow = latest.Usage.All()
 	}
 	for _, s := range c.List() {
 		if s.Router != "" && s.State != learnt.Down {

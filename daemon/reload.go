@@ -25,6 +25,7 @@ func (d *daemon) reloadOnRequest(ctx context.Context) {
 		if result.NeedRestart, err = d.reload(ctx); err != nil {
 			result.Error, summary = err.Error(), "the last reload failed"
 			d.Log.WithError(err).Error("reload failed")
+			d.history.Note(status.Event{Kind: status.ReloadRefused, Text: "a reload failed", Cause: fmt.Sprintf("%.1000s", result.Error)})
 		} else {
 			d.Log.WithField("mode", d.routes.Config().Mode).Info("reloaded")
 		}
@@ -51,6 +52,7 @@ func (d *daemon) reload(ctx context.Context) (needRestart []string, err error) {
 	d.alerts.Set("these keys keep their old values until a restart", fixed)
 	configureLog(d.Log, cfg.Log)
 
+	d.history.Note(status.Event{Kind: status.Reloaded, Text: "the configuration was reloaded"})
 	// The guard goes first: what the new configuration forbids is withdrawn before anything else.
 	d.routes.Configure(cfg)
 	d.triggers.Wake() // the planner may be waiting out the old steering.settle

@@ -17,17 +17,6 @@ import (
 // Healthy is part of web.Daemon.
 func (d *daemon) Healthy() error { return d.health.Check() }
 
-// Analysis is part of web.Daemon.
-func (d *daemon) Analysis() *analysis.Analysis { return d.history.Analysis(d.enforcer.Current) }
-
-// Network is part of web.Daemon.
-func (d *daemon) Network() *analysis.Network {
-	if s := d.Analysis(); s != nil {
-		return s.Network()
-	}
-	return analysis.Map(d.routes.Config())
-}
-
 // Changes is part of web.Daemon.
 func (d *daemon) Changes() []status.Change { return d.history.Changes() }
 
@@ -39,16 +28,11 @@ func (d *daemon) Mirror(version int, known string) (*standby.Mirror, string) {
 // Status is part of web.Daemon.
 func (d *daemon) Status() *status.Status {
 	const mostNextHops = 100
-	c := d.routes.Sessions()
+	latest, sessions, c := d.Picture(), d.history.Sessions(d.listSessions), d.routes.Sessions()
 	s := &status.Status{
-		Version: status.Version, Mode: c.Mode, Role: status.Primary, StartedAt: d.started, At: time.Now(),
-		IgnoredRoutes: c.Ignored, UnknownNextHops: c.Strangers[:min(len(c.Strangers), mostNextHops)], DroppedLogLines: d.logQueue.Dropped(), Sessions: c.List(),
+		Version: status.Version, Mode: c.Mode, Role: d.role(), StartedAt: d.started, At: time.Now(), InForce: d.inForce(latest, sessions),
+		IgnoredRoutes: c.Ignored, UnknownNextHops: c.Strangers[:min(len(c.Strangers), mostNextHops)], DroppedLogLines: d.logQueue.Dropped(), Sessions: sessions,
 		Changes: d.history.Tally(), Warnings: []string{},
-	}
-	if d.standby.Mirroring() {
-		s.Role = status.Mirroring
-	} else if c.Config().Standby.Primary.IsValid() {
-		s.Role = status.Acting
 	}
 	d.mu.Lock()
 	s.Reload = d.lastReload
@@ -61,14 +45,13 @@ func (d *daemon) Status() *status.Status {
 	if err := d.Healthy(); err != nil {
 		warn("%v", err)
 	}
-	latest := d.Analysis()
 	if latest == nil {
 		warn("there is no plan yet: the tables are still arriving")
 		s.Warnings = append(s.Warnings, c.Faults()...)
 	} else {
 		s.Plan = latest.Summary()
 		s.Plan.Enforced = latest.Enforced && (c.Steers(true) || c.Steers(false))
-		s.Warnings = append(s.Warnings, slices.Concat(blocked(c.Snapshot, latest.Plan), c.Faults(), latest.Warnings(s.Plan.Enforced))...)
+		s.Warnings = append(s.Warnings, slices.Concat(blocked(c.Snapshot, latest.Plan), latest.Warnings(), c.Faults())...)
 	}
 	if warning, asked := c.Config().UnboundLSPs(); warning != "" && (asked || latest != nil && latest.NeedsLSPs()) {
 		warn("%s", warning)
@@ -88,8 +71,8 @@ func (d *daemon) Status() *status.Status {
 	return s
 }
 
-func (d *daemon) drains(c *learnt.Sessions, latest *analysis.Analysis) []status.Drain {
-	facts := drain.Facts{Sessions: c, Analysis: latest, SteeredTo: d.guard.OnEdge}
+func (d *daemon) drains(c *learnt.Sessions, latest *analysis.Picture) []status.Drain {
+	facts := drain.Facts{Sessions: c, Picture: latest, SteeredTo: d.guard.OnEdge}
 	facts.SentFor, facts.Sent = d.enforcer.SentSince(c.Config())
 	if m := d.traffic.Measurement(); m != nil {
 		facts.Measured = m.Flows
@@ -122,6 +105,7 @@ func blocked(v *learnt.Snapshot, plan *optimizer.Plan) (list []string) {
 // reportFeeds adds the traffic file, the BMP station and the collector to a status.
 func (d *daemon) reportFeeds(s *status.Status) {
 	s.Traffic.Flows, s.Traffic.UpdatedAt = d.estimates.Summary()
+	s.Traffic.Configured = len(d.routes.Config().Traffic.Estimates)
 	if d.station != nil {
 		s.BMP = new(d.station.Status())
 	}

@@ -50,7 +50,7 @@ func planCommand() *cobra.Command {
 			case whatIf.asked():
 				return whatIf.run(cmd, normal, files, format, title)
 			case format == "html":
-				return savePage(cmd.OutOrStdout(), title, normal, files.Table, normal.Advice(cmd.Context())...)
+				return savePage(cmd.OutOrStdout(), web.Report{Title: title, Notes: normal.Advice(cmd.Context())}, normal, files.Table)
 			case format == "json":
 				if plan := normal.Plan; plan.Algorithm == optimizer.Refined && (plan.Cost > plan.BGPCost || plan.WideCost > plan.WideBGPCost) {
 					fmt.Fprintln(cmd.ErrOrStderr(), "note: refined costs more than plain BGP here: try --algorithm selective")
@@ -97,13 +97,13 @@ func factsOf(s *analysis.Analysis, routes *rib.Table) (explain.Facts, error) {
 	var err error
 	planned.At = time.Now()
 	planned.LSPs, err = lspdir.Build(s.Config, s.Plan, nil)
-	return explain.Facts{Analysis: analysis.New(&planned, s), Selector: exits.New(s.Config), Table: routes}, err
+	return explain.Facts{Picture: analysis.Offline(analysis.New(&planned, s)), Selector: exits.New(s.Config), Table: routes}, err
 }
 
-func savePage(w io.Writer, title string, s *analysis.Analysis, routes *rib.Table, notes ...string) error {
+func savePage(w io.Writer, report web.Report, s *analysis.Analysis, routes *rib.Table) error {
 	facts, err := factsOf(s, routes)
 	if err != nil {
 		return err
 	}
-	return web.Save(w, title, facts, notes...)
+	return web.Save(w, report, facts)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/planning/whatif"
 	"github.com/mppfd/mppfd/internal/view/analysis"
+	"github.com/mppfd/mppfd/internal/view/web"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -81,12 +82,12 @@ func (w *whatIfFlags) run(cmd *cobra.Command, normal *analysis.Analysis, files *
 	if err != nil {
 		return err
 	}
-	if format == "html" {
-		return savePage(cmd.OutOrStdout(), fmt.Sprintf("%s if %s", title, scenario), result.Analysis, result.Table)
-	}
 	difference, err := base.Compare(scenario, result)
 	if err != nil {
 		return err
+	}
+	if format == "html" {
+		return savePage(cmd.OutOrStdout(), web.Report{Title: fmt.Sprintf("%s if %s", title, scenario), WhatIf: difference}, result.Analysis, result.Table)
 	}
 	if format == "text" {
 		return difference.Print(cmd.OutOrStdout())

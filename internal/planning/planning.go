@@ -22,6 +22,8 @@ type Planned struct {
 	LSPs    *lsp.Set
 	At      time.Time
 	Took    time.Duration
+	// Seen is how many causes for a plan there had been when Problem was built.
+	Seen uint64
 	// OneExit says why a prefix of the problem may have only one exit, or is "".
 	OneExit string
 	// HeldBack marks a plan made while a router lacked its session, and so never announced.

@@ -8,14 +8,14 @@ bgp:
 http: "$HTTP"
 log: {level: warn}
 routers:
-  - {name: ams, loopback: 10.255.0.1, address: 127.0.1.1, port: $PORT}
-  - {name: lon, loopback: 10.255.0.2, address: 127.0.1.2, port: $PORT}
-  - {name: par, loopback: 10.255.0.3, address: 127.0.1.3, port: $PORT}
-  - {name: fra, loopback: 10.255.0.4, address: 127.0.1.4, port: $PORT}
-  - {name: mil, loopback: 10.255.0.5, address: 127.0.1.5, port: $PORT}
-  - {name: vie, loopback: 10.255.0.6, address: 127.0.1.6, port: $PORT}
-  - {name: bru, loopback: 10.255.0.7, runs_bgp: false}
-  - {name: zrh, loopback: 10.255.0.8, runs_bgp: false}
+  - {name: ams, loopback: 10.255.0.1, address: 127.0.1.1, port: $PORT, position: {x: 4.9, y: 52.4}}
+  - {name: lon, loopback: 10.255.0.2, address: 127.0.1.2, port: $PORT, position: {x: -0.1, y: 51.5}}
+  - {name: par, loopback: 10.255.0.3, address: 127.0.1.3, port: $PORT, position: {x: 2.4, y: 48.9}}
+  - {name: fra, loopback: 10.255.0.4, address: 127.0.1.4, port: $PORT, position: {x: 8.7, y: 50.1}}
+  - {name: mil, loopback: 10.255.0.5, address: 127.0.1.5, port: $PORT, position: {x: 9.2, y: 45.5}}
+  - {name: vie, loopback: 10.255.0.6, address: 127.0.1.6, port: $PORT, position: {x: 16.4, y: 48.2}}
+  - {name: bru, loopback: 10.255.0.7, runs_bgp: false, position: {x: 4.4, y: 50.8}}
+  - {name: zrh, loopback: 10.255.0.8, runs_bgp: false, position: {x: 8.5, y: 47.4}}
 links:
   - {a: ams, b: lon, cost: 36, capacity: 10G}
   - {a: ams, b: bru, cost: 17, capacity: 10G}

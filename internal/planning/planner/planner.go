@@ -161,7 +161,7 @@ func (p *Planner) cycle(ctx context.Context, cause string) {
 }
 
 func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.Planned, error) {
-	start := time.Now()
+	start, seen := time.Now(), p.Triggers.Events()
 	flows, stale := p.Traffic.Flows(p.Routes.Config())
 	p.Triggers.Watch(func(yield func(netip.Prefix, int64) bool) {
 		for i := 0; i < len(flows) && yield(flows[i].Prefix, flows[i].Rate); {
@@ -172,9 +172,10 @@ func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.P
 
 	sessions := p.Routes.Sessions()
 	cfg := sessions.Config()
-	live := problem.Live{
-		MaxPrefixes: cfg.Steering.MaxPrefixes, Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(cfg),
-		Held: slices.Collect(maps.Keys(p.held)), NoEntrances: sessions.Policies.NoEntrances,
+	live := p.live(sessions)
+	live.MaxPrefixes, live.Held = cfg.Steering.MaxPrefixes, slices.Collect(maps.Keys(p.held))
+	if last != nil && !last.Enforced {
+		live.Unannounced = func(netip.Prefix) bool { return true }
 	}
 	if last != nil && last.Waiting != nil {
 		last = last.Waiting
@@ -187,14 +188,27 @@ func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.P
 	oneExit := problem.OneExit(&sessions.Selector, posed)
 	if live.InForce != nil && last.Config == cfg && last.Plan.Deferred == 0 && reflect.DeepEqual(last.Problem, posed) {
 		return &planning.Planned{
-			Config: cfg, Problem: last.Problem, Plan: last.Plan, At: last.At, Took: last.Took, HeldBack: sessions.AllBlocked(), OneExit: oneExit,
+			Config: cfg, Problem: last.Problem, Plan: last.Plan, At: last.At, Took: last.Took, HeldBack: sessions.AllBlocked(), OneExit: oneExit, Seen: seen,
 		}, nil
 	}
 	next, err := planning.Solve(ctx, cfg, posed, planning.Options{InForce: live.InForce, NoGain: stale || !p.nextGain.IsZero()})
 	if err == nil {
-		next.At, next.Took, next.HeldBack, next.OneExit = time.Now(), time.Since(start), sessions.AllBlocked(), oneExit
+		next.At, next.Took, next.HeldBack, next.OneExit, next.Seen = time.Now(), time.Since(start), sessions.AllBlocked(), oneExit, seen
 	}
 	return next, err
+}
+
+func (p *Planner) live(sessions *learnt.Sessions) problem.Live {
+	return problem.Live{Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(sessions.Config()), NoEntrances: sessions.Policies.NoEntrances}
+}
+
+// Pose returns the routes and traffic as they are now, with no plan for them. It is safe for concurrent use.
+func (p *Planner) Pose(latest *optimizer.Plan, unannounced func(netip.Prefix) bool) *planning.Planned {
+	seen, sessions := p.Triggers.Events(), p.Routes.Sessions()
+	flows, _ := p.Traffic.Flows(sessions.Config())
+	live := p.live(sessions)
+	live.InForce, live.Unannounced = latest, unannounced
+	return &planning.Planned{Config: sessions.Config(), Problem: problem.Build(sessions.ForPlans(), p.Routes.Table(), flows, live), Seen: seen}
 }
 
 // holdDown starts the waits that follow moves for gain.

@@ -35,6 +35,7 @@ type destinations struct {
 type Triggers struct {
 	wake    task.Signal
 	watched atomic.Pointer[destinations]
+	events  atomic.Uint64
 
 	mu          sync.Mutex
 	causes      []string
@@ -89,6 +90,9 @@ func (t *Triggers) RouteChanged(prefix netip.Prefix, ranksAlike bool) {
 	t.add(learnt.RoutesChanged, float64(rate)/float64(max(1, d.total)))
 }
 
+// Events counts the causes so far, but for light changes of routes.
+func (t *Triggers) Events() uint64 { return t.events.Load() }
+
 // Wake has the planner read steering.settle again.
 func (t *Triggers) Wake() { t.wake.Send() }
 
@@ -99,7 +103,10 @@ func (t *Triggers) add(cause string, share float64) {
 	const mostCauses = 5
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.changed += share; t.changed >= lightShare && !t.pressing {
+	if t.changed += share; t.changed >= lightShare && share > 0 {
+		t.events.Add(1)
+	}
+	if t.changed >= lightShare && !t.pressing {
 		t.pressing = true
 		t.wake.Send()
 	}

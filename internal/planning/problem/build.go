@@ -22,6 +22,8 @@ type Live struct {
 	MaxPrefixes int
 	// InForce is the plan in force. Its prefixes keep their place under MaxPrefixes until others are clearly heavier.
 	InForce *optimizer.Plan
+	// Unannounced reports whether InForce's MEDs for a prefix are not announced, so that its traffic enters where it is seen. It may be nil.
+	Unannounced func(netip.Prefix) bool
 	// Down holds the sessions that cannot be an entrance at present.
 	Down map[*config.Session]bool
 	// IgnoresMED names the neighbors that were seen to enter where they like. That counts under `honors_med: auto`.
@@ -55,7 +57,7 @@ func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, liv
 	b.Prefixes = slices.DeleteFunc(b.Prefixes, func(p optimizer.Prefix) bool { return len(p.Flows) == 0 })
 	slices.SortFunc(b.Prefixes, func(x, y optimizer.Prefix) int { return x.Prefix.Compare(y.Prefix) })
 	if selector.Config().Optimizer.Algorithm == string(optimizer.Selective) {
-		b.RecallEntrances(live.InForce)
+		b.recallEntrances()
 	} else if live.MaxPrefixes > 0 {
 		b.limit(live.MaxPrefixes, live.InForce)
 	}
@@ -65,6 +67,22 @@ func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, liv
 		}
 	}
 	return b.Problem
+}
+
+func (b *builder) recallEntrances() {
+	seen := map[*optimizer.Flow]int{}
+	for k := 0; b.live.Unannounced != nil && k < len(b.Prefixes); k++ {
+		prefix := &b.Prefixes[k]
+		for i := range prefix.Flows {
+			if f := &prefix.Flows[i]; f.Ingress != optimizer.None && !f.IgnoresMED && b.live.Unannounced(prefix.Prefix) {
+				seen[f] = f.Ingress
+			}
+		}
+	}
+	b.RecallEntrances(b.live.InForce)
+	for f, ingress := range seen {
+		f.Ingress = ingress
+	}
 }
 
 func (b *builder) addFlows(flows []traffic.Flow) {

@@ -66,12 +66,15 @@ func measure(plan *optimizer.Plan, loads *utilization.Loads, cutOff []optimizer.
 // Difference is how one plan differs from another.
 type Difference struct {
 	// Scenario says in words what has changed.
-	Scenario string  `json:"scenario"`
-	Before   Outcome `json:"before"`
-	After    Outcome `json:"after"`
-	Added    int     `json:"added"`
-	Removed  int     `json:"removed"`
-	Moved    int     `json:"moved"`
+	Scenario string `json:"scenario"`
+	// InForce is what routes the traffic now, and AfterInForce what would. Only a preview has them. Before and After are plans.
+	InForce      *status.InForce `json:"in_force,omitempty"`
+	AfterInForce status.Extent   `json:"after_in_force,omitempty"`
+	Before       Outcome         `json:"before"`
+	After        Outcome         `json:"after"`
+	Added        int             `json:"added"`
+	Removed      int             `json:"removed"`
+	Moved        int             `json:"moved"`
 	// Deferred counts the moves for gain that would come in later plans.
 	Deferred int `json:"deferred_moves"`
 	// Shifts lists every prefix that changes, heaviest first.
@@ -86,6 +89,22 @@ type UsageChange struct {
 	utilization.Usage
 	LoadBefore     int64 `json:"load_before_bps"`
 	CapacityBefore int64 `json:"capacity_before_bps"`
+	// Now is the usage in force, in a preview.
+	Now *utilization.Usage `json:"now,omitempty"`
+}
+
+// addInForce puts what is in force beside the two plans. With steers, the new one would come into force.
+func (d *Difference) addInForce(r *Running, steers bool) {
+	if d.InForce, d.AfterInForce = r.InForce, status.PlainBGP; steers {
+		d.AfterInForce = status.WholePlan
+	}
+	now := map[string]*utilization.Usage{}
+	for _, u := range r.UsageNow {
+		now[u.String()] = new(u.Now())
+	}
+	for i := range d.Usage {
+		d.Usage[i].Now = now[d.Usage[i].String()]
+	}
 }
 
 // Compare finds how the plan for a scenario differs from the normal one.
@@ -114,7 +133,7 @@ func compare(scenario string, before, after *State) *Difference {
 	}
 	for _, u := range after.Usage {
 		if old := was[u.String()]; old.Load != u.Load || old.Capacity != u.Capacity {
-			d.Usage = append(d.Usage, UsageChange{u, old.Load, old.Capacity})
+			d.Usage = append(d.Usage, UsageChange{Usage: u, LoadBefore: old.Load, CapacityBefore: old.Capacity})
 		}
 	}
 	slices.SortStableFunc(d.Usage, func(a, b UsageChange) int { return cmp.Compare(b.Share(), a.Share()) })
@@ -125,7 +144,15 @@ func compare(scenario string, before, after *State) *Difference {
 func (d *Difference) Print(w io.Writer) error {
 	var out terminal.Output
 	out.Line("What if", "%s", d.Scenario)
-	out.Line("Then", "%s", d.verdict())
+	if f := d.InForce; f != nil && f.Load != nil {
+		out.Line("In force", "%s: %s", f, f.Load.Strain)
+	}
+	if d.AfterInForce == status.PlainBGP {
+		out.Line("Then", "plain BGP routes the traffic: %s", d.After.Plain)
+		out.Line("Planned", "would have %s", d.verdict())
+	} else {
+		out.Line("Then", "%s", d.verdict())
+	}
 	out.Line("Prefixes", "%s", (&status.Change{Added: d.Added, Removed: d.Removed, Moved: d.Moved}).Counts())
 	if d.Deferred > 0 {
 		out.Line("", "%s in later plans", terminal.Count(d.Deferred, "move for gain follows", "moves for gain follow"))
@@ -137,7 +164,7 @@ func (d *Difference) Print(w io.Writer) error {
 	row := func(name string, cell func(*Outcome) string) []string {
 		return []string{name, cell(&d.Before), cell(&d.After)}
 	}
-	out.Table("Totals", []string{"WHAT", "BEFORE", "AFTER"}, [][]string{
+	out.Table("Totals under the plan", []string{"WHAT", "BEFORE", "AFTER"}, [][]string{
 		row("traffic", func(o *Outcome) string { return rate.Format(o.Offered) }),
 		row("unplaced", func(o *Outcome) string { return rate.Format(o.Offered - o.Placed) }),
 		row("of it cut off", func(o *Outcome) string { return rate.Format(o.CutOff) }),
@@ -149,11 +176,15 @@ func (d *Difference) Print(w io.Writer) error {
 	var cells [][]string
 	for _, u := range d.Usage[:min(rows, len(d.Usage))] {
 		before := utilization.Usage{Load: u.LoadBefore, Capacity: u.CapacityBefore}
+		now := ""
+		if u.Now != nil {
+			now = terminal.Percent(u.Now.Share())
+		}
 		cells = append(cells, []string{
-			u.String(), rate.Format(u.Load), rate.Format(u.Capacity), terminal.Percent(before.Share()), terminal.Percent(u.Share()),
+			u.String(), now, rate.Format(u.Load), rate.Format(u.Capacity), terminal.Percent(before.Share()), terminal.Percent(u.Share()),
 		})
 	}
-	out.Table("Edges and links that change", []string{"WHAT", "LOAD", "CAPACITY", "BEFORE", "AFTER"}, cells)
+	out.Table("Edges and links that change under the plan", []string{"WHAT", "IN FORCE", "LOAD", "CAPACITY", "BEFORE", "AFTER"}, cells)
 	out.More(rows, len(d.Usage))
 	cells = nil
 	for _, s := range d.Shifts[:min(rows, len(d.Shifts))] {
@@ -166,8 +197,11 @@ func (d *Difference) Print(w io.Writer) error {
 
 func (d *Difference) verdict() string {
 	text := d.After.Planned.String()
-	if lost := d.After.CutOff - d.Before.CutOff; lost > 0 {
-		return rate.Format(lost) + " is cut off; " + text
+	if d.CutOff() > 0 {
+		return rate.Format(d.CutOff()) + " is cut off; " + text
 	}
 	return text
 }
+
+// CutOff is the traffic that loses its way in, through or out.
+func (d *Difference) CutOff() int64 { return max(0, d.After.CutOff-d.Before.CutOff) }

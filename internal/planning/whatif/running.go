@@ -14,6 +14,7 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/traffic"
 	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/internal/view/utilization"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -26,6 +27,9 @@ type Running struct {
 	Version int         `json:"version"`
 	Mode    config.Mode `json:"mode"`
 	State   *State      `json:"state"`
+	// InForce and UsageNow are missing from the answer of an earlier release.
+	InForce  *status.InForce     `json:"in_force,omitempty"`
+	UsageNow []utilization.Usage `json:"usage_now,omitempty"`
 	// HeldBack says that the plan was never announced, so that the next does not start from it.
 	HeldBack bool `json:"held_back"`
 	// Closed lists the sessions that are no entrance at present.
@@ -131,6 +135,7 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 		return nil, err
 	}
 	d := compare("the daemon reloads", running.State, after)
+	d.addInForce(running, cfg.Mode == config.Steer && !running.HeldBack)
 	next.OneExit = problem.OneExit(selector, next.Problem)
 	if d.Notes = append(running.notes(cfg, next.Plan), next.Advice(ctx)...); running.Measured != nil {
 		d.Notes = append(d.Notes, "the traffic is what the daemon measures now, so a change to the estimates or exporters does not show")

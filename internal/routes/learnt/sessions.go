@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/routes/exits"
@@ -21,6 +22,8 @@ type Session struct {
 	Address  netip.Addr     `json:"address"`
 	State    SessionState   `json:"state"`
 	Routes   int            `json:"routes"`
+	// Since is when it last went up or down, or else when mppfd first knew of it. Only a daemon's status has it.
+	Since time.Time `json:"since,omitzero"`
 	// Unreadable counts the routes of a router that cannot be read, whose prefixes are left to plain BGP.
 	Unreadable int `json:"unreadable_routes,omitempty"`
 	// Malformed counts the UPDATEs with such routes since the session came up. From a neighbor of mppfd's own, they are withdrawals.

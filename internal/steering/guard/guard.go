@@ -58,6 +58,10 @@ type Guard struct {
 	watched atomic.Pointer[map[netip.Prefix]bool]
 	// waiting counts the prefixes whose hand-back is under way.
 	waiting atomic.Int64
+	// version counts the changes to where the routes lead traffic.
+	version atomic.Uint64
+	// installing counts the plans that the speaker has not been given whole.
+	installing atomic.Int64
 
 	mu    sync.Mutex
 	plan  intents
@@ -67,6 +71,7 @@ type Guard struct {
 	steered map[netip.Prefix]steered
 	onEdge  map[string]int
 	cutTags int
+	last    Withdrawal
 
 	// The rest belongs to Run.
 	lost map[memberOf]bool
@@ -139,6 +144,7 @@ func (g *Guard) CheckAll(cause string) { g.post(func(in *inbox) { in.cause = cau
 // Install hands over a plan, or nil for none. The channel is closed once the speaker has been given all of it.
 func (g *Guard) Install(planned *planning.Planned) <-chan struct{} {
 	plan, done := intentsOf(planned), make(chan struct{})
+	g.installing.Add(1)
 	g.post(func(in *inbox) { g.plan, in.installed = plan, append(in.installed, done) })
 	return done
 }
@@ -277,9 +283,11 @@ func (g *Guard) report() {
 		return g.log.WithFields(logrus.Fields{"count": len(prefixes), "first": prefixes[0].String(), "reason": reason})
 	}
 	for reason, prefixes := range g.withdrawn {
+		g.noteWithdrawal(reason)
 		fields(reason, prefixes).Warn("withdrew steered routes")
 	}
 	for reason, prefixes := range g.handedBack {
+		g.noteWithdrawal(reason)
 		fields(reason, prefixes).Info("handing steered routes back")
 	}
 	clear(g.withdrawn)
@@ -289,6 +297,7 @@ func (g *Guard) report() {
 		return
 	}
 	for _, done := range g.waiters {
+		g.installing.Add(-1)
 		close(done)
 	}
 	g.waiters = nil

@@ -16,6 +16,9 @@ import (
 type intent struct {
 	// cfg is the configuration that it was planned for.
 	cfg *config.Config
+	// plan is the one that it is part of, and why selective's reason.
+	plan *optimizer.Plan
+	why  *optimizer.Why
 	// exits is the set. Its first member is the one that carries most.
 	exits []exit
 	// flows are heaviest first.
@@ -42,7 +45,7 @@ func intentsOf(planned *planning.Planned) intents {
 	for placement := range planned.Plan.Steered() {
 		in := all[placement.Prefix]
 		if in == nil {
-			in = &intent{cfg: planned.Config, exits: exitsOf(placement), flows: slices.Clip(placement.Flows)}
+			in = &intent{cfg: planned.Config, plan: planned.Plan, why: placement.Why, exits: exitsOf(placement), flows: slices.Clip(placement.Flows)}
 			all[placement.Prefix] = in
 		} else {
 			in.flows = slices.Concat(in.flows, placement.Flows)

@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -16,8 +17,10 @@ type steered struct {
 	members []member
 	// snapshot is the one that the members' indexes refer to.
 	snapshot *learnt.Snapshot
-	// cutTags counts the entrances and colours that the UPDATEs had no room for.
-	cutTags int
+	// intent is the last that it had, or nil. The routes carry flowTags of its entrances and colours, and had no room for cutTags more.
+	intent   *intent
+	flowTags []flowTag
+	cutTags  int
 }
 
 // member is a steered route that the guard stands behind.
@@ -52,7 +55,7 @@ func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *int
 	}
 	v.Assess(prefix, w.Table().Routes(prefix), &g.assessment)
 	clear(g.obstacles)
-	next := steered{snapshot: v}
+	next := steered{snapshot: v, intent: cmp.Or(in, old.intent)}
 	if in != nil && v.Mode == config.Steer {
 		next.members = g.wanted(v, prefix, in)
 	}
@@ -70,7 +73,7 @@ func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *int
 	}
 	next.members = g.withoutNewExits(next.members)
 	g.join(v, prefix, next.members, old.members)
-	next.cutTags = g.writeRoutes(v, prefix, in, next.members)
+	next.flowTags, next.cutTags = g.writeRoutes(v, prefix, in, next.members)
 	g.store(prefix, next)
 }
 
@@ -147,6 +150,9 @@ func (g *Guard) store(prefix netip.Prefix, next steered) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	old := g.steered[prefix]
+	if !old.forwardsAs(next) {
+		g.version.Add(1)
+	}
 	for _, m := range old.members {
 		g.changes[bgp.Path{Prefix: prefix, ID: m.pathID}] = nil
 		if g.onEdge[m.edge]--; g.onEdge[m.edge] == 0 {

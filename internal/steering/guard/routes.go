@@ -53,11 +53,11 @@ func drainTags(v *learnt.Snapshot) (list []drainTag) {
 	return list
 }
 
-// writeRoutes gives the members that are in use their routes, and counts the entrances and colours that an UPDATE had no room for.
-func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent, members []member) (cutTags int) {
+// writeRoutes gives the members that are in use their routes. It returns their entrances and colours, and counts those that had no room.
+func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent, members []member) (kept []flowTag, cutTags int) {
 	inUse := slices.DeleteFunc(slices.Clone(members), func(m member) bool { return !m.inUse() })
 	if len(inUse) == 0 {
-		return 0
+		return nil, 0
 	}
 	cfg, room, lowered := v.Config(), v.Config().Steering.MaxTags, takeoverOf(members).lowered(v, inUse)
 	own := make([][]tag.Tag, len(members))
@@ -80,7 +80,7 @@ func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent,
 		}
 	}
 	all = append(all, in.flowTags(v, prefix)...)
-	kept := all[:max(0, min(len(all), room))]
+	kept = all[:max(0, min(len(all), room))]
 	for i := range members {
 		m := &members[i]
 		for _, t := range kept {
@@ -92,7 +92,7 @@ func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent,
 			m.route = copyRoute(cfg, &m.real, own[i]...)
 		}
 	}
-	return len(all) - len(kept)
+	return kept, len(all) - len(kept)
 }
 
 // preferences make each member's router choose its own member, whatever metric its next hop has. BIRD ranks a multihop

@@ -3,7 +3,6 @@
 package analysis
 
 import (
-	"context"
 	"errors"
 	"net/netip"
 	"slices"
@@ -26,9 +25,8 @@ type Analysis struct {
 // findings depend on the plan alone, which may be enforced, or get other LSPs, and stay the same.
 type findings struct {
 	loads func() (*utilization.Loads, error)
-	// steered indexes the plan, and plain what BGP would do alone.
-	steered, plain func() *index
-	prefixes       func() []Prefix
+	// planned is the plan's routing, and plain what BGP would do alone.
+	planned, plain *Routing
 	unplaced       func() []status.Unplaced
 	count          func() int
 	selection      func() *status.Selection
@@ -49,9 +47,7 @@ func New(planned *planning.Planned, previous *Analysis) *Analysis {
 	}
 	p, plan, f := planned.Problem, planned.Plan, new(findings)
 	f.loads = sync.OnceValues(func() (*utilization.Loads, error) { return measure(p, plan) })
-	f.steered = sync.OnceValue(func() *index { return newIndex(plan) })
-	f.plain = sync.OnceValue(func() *index { return newIndex(plainPlan(p)) })
-	f.prefixes = sync.OnceValue(func() []Prefix { return f.steered().list() })
+	f.planned, f.plain = newRouting(planned.Config, p, plan), newRouting(planned.Config, p, nil)
 	f.unplaced = sync.OnceValue(func() []status.Unplaced { return unplacedByReason(plan) })
 	f.count = sync.OnceValue(plan.SteeredPrefixes)
 	f.selection = sync.OnceValue(func() *status.Selection { return status.Select(plan, shown) })
@@ -69,7 +65,7 @@ func New(planned *planning.Planned, previous *Analysis) *Analysis {
 // Prepare does all the work ahead of the first reader, for as long as wanted says so.
 func (s *Analysis) Prepare(wanted func() bool) {
 	for _, step := range []func(){
-		func() { s.Summary() }, func() { s.prefixes() }, func() { s.plain() }, func() { s.Alternatives(netip.Prefix{}) },
+		func() { s.Summary() }, func() { s.Prefixes() }, func() { s.plain.index() }, func() { s.Alternatives(netip.Prefix{}) },
 	} {
 		if wanted() {
 			step()
@@ -110,16 +106,6 @@ func measure(p *optimizer.Problem, plan *optimizer.Plan) (*utilization.Loads, er
 	return utilization.Measure(p, plan)
 }
 
-// plainPlan is empty where there is no problem. One that has been planned can be left unsteered too.
-func plainPlan(p *optimizer.Problem) *optimizer.Plan {
-	if p != nil {
-		if plan, err := optimizer.Solve(context.Background(), p, optimizer.Options{Algorithm: optimizer.BGP}); err == nil {
-			return plan
-		}
-	}
-	return new(optimizer.Plan)
-}
-
 func (s *Analysis) indexLSPs() map[string][]*lsp.LSP {
 	byHead := map[string][]*lsp.LSP{}
 	for i := range s.LSPs.LSPs {
@@ -136,7 +122,7 @@ func (s *Analysis) LSP(f *optimizer.PlacedFlow) *lsp.LSP {
 		return nil
 	}
 	for _, l := range s.lspsByHead()[f.Path[0]] {
-		if slices.Equal(l.Path, f.Path) && (len(f.Links) == 0 || slices.Equal(l.Links, f.Links)) {
+		if takes(l, f.Path, f.Links) {
 			return l
 		}
 	}

@@ -42,15 +42,12 @@ func newIndex(plan *optimizer.Plan) *index {
 
 // Flows returns what the plan does with the traffic to a prefix, and whether it has any.
 func (s *Analysis) Flows(prefix netip.Prefix) (Flows, bool) {
-	flows, ok := s.steered().byPrefix[prefix]
+	flows, ok := s.planned.index().byPrefix[prefix]
 	return flows, ok
 }
 
-// PlainFlows returns what plain BGP would do with it.
-func (s *Analysis) PlainFlows(prefix netip.Prefix) Flows { return s.plain().byPrefix[prefix] }
-
 // CutOff lists the flows that have no way in, through or out, even unsteered.
-func (s *Analysis) CutOff() []optimizer.Unplaced { return s.plain().plan.Unplaced }
+func (s *Analysis) CutOff() []optimizer.Unplaced { return s.plain.index().plan.Unplaced }
 
 // Prefix is a row of the list of prefixes that have traffic.
 type Prefix struct {
@@ -71,9 +68,9 @@ type Prefix struct {
 }
 
 // Prefixes lists those that have traffic, heaviest first. Callers share the slice.
-func (s *Analysis) Prefixes() []Prefix { return s.prefixes() }
+func (s *Analysis) Prefixes() []Prefix { return s.planned.Prefixes() }
 
-func (x *index) list() []Prefix {
+func (x *index) list(isPlan bool) []Prefix {
 	list := make([]Prefix, 0, len(x.byPrefix))
 	for prefix, flows := range x.byPrefix {
 		row := Prefix{Prefix: prefix, Flows: len(flows.Unplaced)}
@@ -83,7 +80,7 @@ func (x *index) list() []Prefix {
 			} else {
 				row.Exits = append(row.Exits, status.Members(p)...)
 			}
-			if p.Steered == nil || *p.Steered {
+			if isPlan && (p.Steered == nil || *p.Steered) {
 				row.Egress, row.EgressRouter = cmp.Or(row.Egress, p.Egress), cmp.Or(row.EgressRouter, p.EgressRouter)
 			}
 			row.Flows, row.Rate = row.Flows+len(p.Flows), row.Rate+p.Rate()
@@ -162,20 +159,25 @@ type Sent struct {
 	Neighbor string `json:"neighbor"`
 	Rate     int64  `json:"rate_bps"`
 	Unplaced int64  `json:"unplaced_bps"`
-	// Ways are those of the plan, and PlainWays those of plain BGP.
-	Ways      []Way `json:"ways"`
-	PlainWays []Way `json:"bgp_ways"`
+	// Ways are those of the plan, and PlainWays those of plain BGP. WaysInForce is nil offline.
+	Ways        []Way `json:"ways"`
+	PlainWays   []Way `json:"bgp_ways"`
+	WaysInForce []Way `json:"in_force_ways,omitzero"`
 }
 
 // Sent returns where a neighbor's traffic goes.
-func (s *Analysis) Sent(neighbor string) *Sent {
-	sent := &Sent{Version: status.Version, Neighbor: neighbor, Ways: waysOf(s.Plan, neighbor), PlainWays: waysOf(s.plain().plan, neighbor)}
+func (s *Picture) Sent(neighbor string) *Sent {
+	sent := &Sent{Version: status.Version, Neighbor: neighbor, Ways: waysOf(s.Plan, neighbor), PlainWays: waysOf(s.Routing(Plain).index().plan, neighbor)}
+	if s.InForce != nil {
+		sent.WaysInForce = waysOf(s.Routing(InForce).index().plan, neighbor)
+	}
 	for i := range s.Plan.Unplaced {
 		if u := &s.Plan.Unplaced[i]; u.Neighbor == neighbor {
-			sent.Unplaced += u.Rate
+			if sent.Unplaced += u.Rate; u.Way == nil {
+				sent.Rate += u.Rate
+			}
 		}
 	}
-	sent.Rate = sent.Unplaced
 	for _, way := range sent.Ways {
 		sent.Rate += way.Rate
 	}
@@ -190,6 +192,11 @@ func waysOf(plan *optimizer.Plan, neighbor string) []Way {
 			if p.Flows[j].Neighbor == neighbor {
 				all.add(p.Egress, &p.Flows[j])
 			}
+		}
+	}
+	for _, u := range plan.Unplaced {
+		if u.Way != nil && u.Neighbor == neighbor {
+			all.add(u.Way.Egress, new(u.Flow()))
 		}
 	}
 	return all.heaviestFirst()

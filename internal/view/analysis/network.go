@@ -1,9 +1,12 @@
 package analysis
 
 import (
+	"maps"
 	"slices"
+	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/utilization"
 )
@@ -21,13 +24,23 @@ type Network struct {
 // Router is a router on the map.
 type Router struct {
 	Name string `json:"name"`
+	// Position is nil unless the configuration gives one.
+	Position *Position `json:"position,omitempty"`
 	Service
+}
+
+// Position is a place on the map. X grows to the east, and Y to the north.
+type Position struct {
+	X float64 `json:"x"`
+	Y float64 `json:"y"`
 }
 
 // Service marks what is out of service. Only a what-if has a link or an edge Down.
 type Service struct {
 	Drained bool `json:"drained,omitempty"`
 	Down    bool `json:"down,omitempty"`
+	// LostAt is set while all sessions of an edge or a neighbor are down, or that to a router. It is when the last one went.
+	LostAt time.Time `json:"sessions_down_since,omitzero"`
 }
 
 // Link is a link on the map.
@@ -57,21 +70,46 @@ type Neighbor struct {
 	ASN   uint32      `json:"asn"`
 	Role  config.Role `json:"role,omitempty"`
 	Edges []string    `json:"edges"`
+	Service
 }
 
 // Network returns the map with its loads, if those are known.
-func (s *Analysis) Network() *Network {
-	n := Map(s.Config)
-	if loads, err := s.loads(); err == nil {
+func (s *Picture) Network() *Network {
+	n := Map(s.facts.Config)
+	if p := s.facts.Problem; s.Usage != nil {
 		for i := range n.Routers {
-			n.Routers[i].Down = s.Problem.Routers[i].Down
+			n.Routers[i].Down = p.Routers[i].Down
 		}
 		for i := range n.Links {
-			n.Links[i].Usage, n.Links[i].Down = loads.Links[2*i:2*i+2], s.Problem.Links[i].Down
+			n.Links[i].Usage, n.Links[i].Down = s.Usage.Links[2*i:2*i+2], p.Links[i].Down
 		}
 		for i := range n.Edges {
-			n.Edges[i].Usage, n.Edges[i].Down = loads.Edges[2*i:2*i+2], s.Problem.Edges[i].Down
+			n.Edges[i].Usage, n.Edges[i].Down = s.Usage.Edges[2*i:2*i+2], p.Edges[i].Down
 		}
+	}
+	return n
+}
+
+// MarkLost notes what has lost all its sessions.
+func (n *Network) MarkLost(sessions []learnt.Session) *Network {
+	lost, alive := map[Subject]time.Time{}, map[Subject]bool{}
+	for _, s := range sessions {
+		for _, subject := range []Subject{{"router", s.Router}, {"edge", s.Edge}, {"neighbor", s.Neighbor}} {
+			// A session that has never had a route says nothing against those that are seen to be down.
+			if alive[subject] = alive[subject] || s.State == learnt.Up || s.State == learnt.Loading; s.State == learnt.Down && s.Since.After(lost[subject]) {
+				lost[subject] = s.Since
+			}
+		}
+	}
+	maps.DeleteFunc(lost, func(subject Subject, _ time.Time) bool { return alive[subject] })
+	for i := range n.Routers {
+		n.Routers[i].LostAt = lost[Subject{"router", n.Routers[i].Name}]
+	}
+	for i := range n.Edges {
+		n.Edges[i].LostAt = lost[Subject{"edge", n.Edges[i].Name}]
+	}
+	for i := range n.Neighbors {
+		n.Neighbors[i].LostAt = lost[Subject{"neighbor", n.Neighbors[i].Name}]
 	}
 	return n
 }
@@ -80,7 +118,11 @@ func (s *Analysis) Network() *Network {
 func Map(cfg *config.Config) *Network {
 	n := &Network{Version: status.Version, ASN: cfg.ASN, Routers: []Router{}, Links: []Link{}, Edges: []Edge{}, Neighbors: []Neighbor{}}
 	for _, r := range cfg.Routers {
-		n.Routers = append(n.Routers, Router{r.Name, Service{Drained: r.Drain, Down: r.Down}})
+		router := Router{Name: r.Name, Service: Service{Drained: r.Drain, Down: r.Down}}
+		if r.Position.Given {
+			router.Position = &Position{r.Position.X, r.Position.Y}
+		}
+		n.Routers = append(n.Routers, router)
 	}
 	for _, l := range cfg.Links {
 		n.Links = append(n.Links, Link{l.Name, l.A, l.B, l.Cost, Service{Drained: l.Drain}, []utilization.Usage{}})
@@ -93,7 +135,7 @@ func Map(cfg *config.Config) *Network {
 				edges, onEdge[s.Edge] = append(edges, s.Edge), append(onEdge[s.Edge], h.Name)
 			}
 		}
-		n.Neighbors = append(n.Neighbors, Neighbor{h.Name, h.ASN, h.Role, edges})
+		n.Neighbors = append(n.Neighbors, Neighbor{Name: h.Name, ASN: h.ASN, Role: h.Role, Edges: edges})
 	}
 	for _, e := range cfg.Edges {
 		n.Edges = append(n.Edges, Edge{e.Name, e.Router, append([]string{}, onEdge[e.Name]...), Service{Drained: e.Drain}, []utilization.Usage{}})

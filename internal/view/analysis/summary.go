@@ -44,6 +44,9 @@ func (s *Analysis) Summary() *status.PlanSummary {
 	return summary
 }
 
+// Steered counts the prefixes that the plan steers.
+func (s *Analysis) Steered() int { return s.count() }
+
 // steeredPrefixes counts the prefixes of plain BGP's plan too, which is only ever shown.
 func (s *Analysis) steeredPrefixes() int {
 	if s.Plan.Algorithm == optimizer.BGP {
@@ -68,17 +71,16 @@ func unplacedByReason(plan *optimizer.Plan) []status.Unplaced {
 	return list
 }
 
-// Warnings names what is overloaded and what could not be placed. Unless steering, it is plain BGP
-// that loads the network.
-func (s *Analysis) Warnings(steering bool) (list []string) {
-	switch loads, err := s.loads(); {
-	case errors.Is(err, ErrNoProblem):
-	case err != nil:
-		list = append(list, "the loads are not known: "+err.Error())
-	case steering:
-		list = overloads(loads.All(), "")
+// Warnings names what is overloaded now, and what the plan could not place.
+func (s *Picture) Warnings() (list []string) {
+	switch {
+	case errors.Is(s.Fault, ErrNoProblem):
+	case s.Fault != nil:
+		list = append(list, "the loads are not known: "+s.Fault.Error())
+	case s.InForce != nil && s.InForce.Routing == status.PlainBGP:
+		list = overloads(utilization.Now(s.Usage.All()), " under plain BGP")
 	default:
-		list = overloads(utilization.Unsteered(loads.All()), " under plain BGP")
+		list = overloads(utilization.Now(s.Usage.All()), "")
 	}
 	var total int64
 	var reasons []string

@@ -22,8 +22,8 @@ const trickle = 1000
 // Facts is what a report is made from.
 type Facts struct {
 	*learnt.Sessions
-	// Analysis is nil before the first plan.
-	Analysis *analysis.Analysis
+	// Picture is nil before the first plan.
+	Picture *analysis.Picture
 	// Sent says that the routers have a plan for the present configuration, and SentFor since when.
 	Sent    bool
 	SentFor time.Duration
@@ -79,18 +79,18 @@ func (f Facts) Report() (list []status.Drain) {
 
 func (f Facts) begin() *report {
 	r := &report{Facts: f, cfg: f.Config(), sessions: f.List()}
-	if f.Analysis != nil && f.Analysis.Problem == nil {
+	if f.Picture != nil && f.Picture.Problem == nil {
 		r.wait = "a standby does not know the traffic: ask its primary"
 		return r
 	}
-	if f.Analysis != nil && f.Analysis.Config == r.cfg {
-		r.loads, _ = f.Analysis.Loads() // the status warns of an error
+	if f.Picture != nil && f.Picture.Describes(r.cfg) {
+		r.loads = f.Picture.Usage // the status warns if they are not known
 	}
 	if r.loads == nil {
 		r.wait = "the plan for it is still being made"
 		return r
 	}
-	for _, p := range f.Analysis.Problem.Prefixes {
+	for _, p := range f.Picture.Problem.Prefixes {
 		if r.unsteered = f.Blocked(p.Prefix.Addr().Is4()); r.unsteered != "" {
 			break
 		}
@@ -99,14 +99,14 @@ func (f Facts) begin() *report {
 	case f.Mode != config.Steer:
 		r.unsteered = "the mode is observe"
 	case r.unsteered != "":
-	case !f.Analysis.Enforced || !f.Sent || f.SentFor < r.cfg.Steering.HandBack:
+	case !f.Picture.Enforced || !f.Sent || f.SentFor < r.cfg.Steering.HandBack:
 		r.wait = "the routers are taking the plan"
 	}
 	return r
 }
 
-// load is the greater of the two while only one family is steered.
-func (r *report) load(u utilization.Usage) int64 {
+// lasting is the load that waiting will not end. It is the greater of the two while only one family is steered.
+func (r *report) lasting(u utilization.Usage) int64 {
 	switch {
 	case r.unsteered == "":
 		return u.Load
@@ -118,7 +118,7 @@ func (r *report) load(u utilization.Usage) int64 {
 
 func (r *report) edges(d *status.Drain, edges ...int) {
 	var steered, learntRoutes int
-	var measured int64
+	var measured, lastingIn, lastingOut int64
 	for _, i := range edges {
 		e, open := &r.cfg.Edges[i], false
 		for _, s := range r.sessions {
@@ -129,16 +129,17 @@ func (r *report) edges(d *status.Drain, edges ...int) {
 		if steered += r.SteeredTo(e.Name); r.loads == nil {
 			continue
 		}
-		if d.Out += r.load(r.loads.Edges[2*i+1]); open { // without a session no neighbor sends there, whatever the estimates say
-			d.In += r.load(r.loads.Edges[2*i])
+		in, out := r.loads.Edges[2*i], r.loads.Edges[2*i+1]
+		if d.Out, lastingOut = d.Out+out.Now().Load, lastingOut+r.lasting(out); open { // without a session no neighbor sends there, whatever the estimates say
+			d.In, lastingIn = d.In+in.Now().Load, lastingIn+r.lasting(in)
 			measured += r.measuredInto(e)
 		}
 	}
 	if steered > 0 {
 		d.Waits = append(d.Waits, terminal.Count(steered, "steered route still leads", "steered routes still lead")+" there")
 	}
-	r.traffic(d, d.Out, "goes out", "it has no other exit, or may not be steered")
-	r.traffic(d, d.In, "comes in", "no MED moves it, so shut the sessions gracefully")
+	r.traffic(d, d.Out, lastingOut, "goes out", "it has no other exit, or may not be steered")
+	r.traffic(d, d.In, lastingIn, "comes in", "no MED moves it, so shut the sessions gracefully")
 	if measured > d.In {
 		d.In, d.Waits = measured, append(d.Waits, "flow export still shows "+rate.Format(measured)+" coming in")
 	}
@@ -160,12 +161,14 @@ func (r *report) measuredInto(e *config.Edge) (sum int64) {
 	return sum
 }
 
-func (r *report) traffic(d *status.Drain, load int64, what, why string) {
+func (r *report) traffic(d *status.Drain, now, lasting int64, what, why string) {
 	if r.unsteered != "" {
 		why = "it is not steered, since " + r.unsteered
 	}
-	if load > 0 {
-		d.Left = append(d.Left, fmt.Sprintf("%s still %s: %s", rate.Format(load), what, why))
+	if lasting > 0 {
+		d.Left = append(d.Left, fmt.Sprintf("%s still %s: %s", rate.Format(lasting), what, why))
+	} else if now > 0 {
+		d.Waits = append(d.Waits, rate.Format(now)+" still "+what)
 	}
 }
 
@@ -173,12 +176,14 @@ const seeIGP = "mppfd cannot see the IGP: it must be costed out there too"
 
 func (r *report) link(d *status.Drain, i int) {
 	l := &r.cfg.Links[i]
+	var lasting int64
 	if r.loads != nil {
-		d.In, d.Out = r.load(r.loads.Links[2*i]), r.load(r.loads.Links[2*i+1])
+		forth, back := r.loads.Links[2*i], r.loads.Links[2*i+1]
+		d.In, d.Out, lasting = forth.Now().Load, back.Now().Load, r.lasting(forth)+r.lasting(back)
 	}
 	r.onlyWay(d, r.Router(l.A), r.Router(l.B))
 	if len(d.Left) == 0 {
-		r.traffic(d, d.In+d.Out, "crosses it", "it has no other way")
+		r.traffic(d, d.In+d.Out, lasting, "crosses it", "it has no other way")
 	}
 	d.Notes = []string{seeIGP}
 }

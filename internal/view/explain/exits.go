@@ -43,8 +43,8 @@ func (x *Exit) is(egress, egressRouter string) bool {
 func (q *inquiry) addExits() (chosen *exits.Candidate) {
 	cfg, seen := q.Selector.Config(), map[[2]string]bool{}
 	var alternatives []optimizer.Alternative
-	if q.Analysis != nil {
-		alternatives = q.Analysis.Alternatives(q.Prefix)
+	if q.Picture != nil {
+		alternatives = q.Picture.Alternatives(q.Prefix)
 	}
 	for _, c := range slices.Concat(q.routes.Origins, q.routes.Candidates) {
 		x := Exit{Router: cfg.Routers[c.Router].Name, ASPath: slices.Collect(c.Route.Attrs().ASPath()), MED: c.Route.Attrs().MED}
@@ -151,9 +151,9 @@ func some(names []string) string {
 
 // whyStay says what keeps a prefix from a move that would gain a share of its cost.
 func (q *inquiry) whyStay(gain float64) string {
-	prefixes := q.Analysis.Problem.Prefixes
+	prefixes := q.Picture.Problem.Prefixes
 	switch {
-	case gain <= q.Analysis.Config.Steering.MinGain:
+	case gain <= q.Picture.Config.Steering.MinGain:
 		return "a move must gain more than steering.min_gain"
 	case slices.ContainsFunc(prefixes, func(p optimizer.Prefix) bool { return p.Held && p.Prefix == q.Prefix }):
 		return "it moved lately, and waits for steering.hold_down"

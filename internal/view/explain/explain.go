@@ -38,6 +38,10 @@ type Explanation struct {
 	// Ways are those of the plan, and PlainWays those of plain BGP.
 	Ways      []analysis.Way `json:"ways"`
 	PlainWays []analysis.Way `json:"bgp_ways"`
+	// WaysInForce is nil offline.
+	WaysInForce []analysis.Way `json:"in_force_ways,omitzero"`
+	// Choices says which router uses which exit, in each view that there is.
+	Choices map[analysis.View][]analysis.Choice `json:"router_exits,omitempty"`
 	// Routes are the steered routes that are announced now. Route is the first, or nil.
 	Route    *Route  `json:"route"`
 	Routes   []Route `json:"routes,omitempty"`
@@ -81,8 +85,8 @@ type Move struct {
 
 // Facts is what an explanation is made from.
 type Facts struct {
-	// Analysis is nil before the first plan.
-	Analysis *analysis.Analysis
+	// Picture is nil before the first plan.
+	Picture  *analysis.Picture
 	Selector *exits.Selector
 	Table    *rib.Table
 	// Live is nil offline.
@@ -149,13 +153,13 @@ func (f Facts) Explain(query netip.Prefix) *Explanation {
 		if q.leftToBGP = p.Steered != nil && !*p.Steered; !q.leftToBGP {
 			q.Egress, q.EgressRouter = cmp.Or(q.Egress, p.Egress), cmp.Or(q.EgressRouter, p.EgressRouter)
 		}
-		if q.Analysis.Plan.Steers(p) {
+		if q.Picture.Plan.Steers(p) {
 			q.Members, q.Why = status.Members(p), p.Why
 		}
 	}
 	q.Ways, q.PlainWays = q.plan.Ways(), []analysis.Way{}
-	if f.Analysis != nil {
-		q.PlainWays = f.Analysis.PlainFlows(q.Prefix).Ways()
+	if f.Picture != nil {
+		q.addViews()
 	}
 	q.addFlows(q.addExits())
 	q.addInside()
@@ -164,14 +168,27 @@ func (f Facts) Explain(query netip.Prefix) *Explanation {
 	return q.Explanation
 }
 
+func (q *inquiry) addViews() {
+	views := []analysis.View{analysis.Planned, analysis.Plain}
+	if q.PlainWays = q.Picture.Routing(analysis.Plain).Flows(q.Prefix).Ways(); q.Picture.InForce != nil {
+		views, q.WaysInForce = append(views, analysis.InForce), q.Picture.Routing(analysis.InForce).Flows(q.Prefix).Ways()
+	}
+	q.Choices = map[analysis.View][]analysis.Choice{}
+	for _, view := range views {
+		if choices := q.Picture.Routing(view).Choices(q.Prefix); choices != nil {
+			q.Choices[view] = choices
+		}
+	}
+}
+
 func (q *inquiry) locate() {
 	learnt := problem.Longest(q.Selector, q.Table, q.Query, &q.routes)
 	if q.Prefix = learnt; learnt.Bits() <= 0 {
 		q.Prefix = q.Query
 	}
 	// The plan may still hold a prefix that has just been withdrawn, or traffic that has no route.
-	for p := q.Query; q.Analysis != nil && p.IsValid() && p.Bits() >= learnt.Bits(); p = rib.Parent(p) {
-		if flows, ok := q.Analysis.Flows(p); ok {
+	for p := q.Query; q.Picture != nil && p.IsValid() && p.Bits() >= learnt.Bits(); p = rib.Parent(p) {
+		if flows, ok := q.Picture.Flows(p); ok {
 			q.Prefix, q.plan = p, flows
 			break
 		}
@@ -183,10 +200,10 @@ func (q *inquiry) locate() {
 
 func (q *inquiry) addInside() {
 	const most = 20
-	if q.Analysis == nil || q.Query.IsSingleIP() || q.Prefix == q.Query && len(q.Flows) > 0 {
+	if q.Picture == nil || q.Query.IsSingleIP() || q.Prefix == q.Query && len(q.Flows) > 0 {
 		return
 	}
-	for _, row := range q.Analysis.Prefixes() {
+	for _, row := range q.Picture.Prefixes() {
 		if row.Prefix.Bits() > q.Query.Bits() && q.Query.Contains(row.Prefix.Addr()) && len(q.Inside) < most {
 			q.Inside = append(q.Inside, row)
 		}
@@ -211,6 +228,8 @@ func (q *inquiry) verdict() (State, string) {
 	switch planned := len(q.plan.Placements) > 0 && !q.leftToBGP; {
 	case q.Route != nil && q.Route.Leaving:
 		return Steered, "It is being handed back to plain BGP: its steered route has the least LOCAL_PREF, and is about to be withdrawn."
+	case planned && q.Route != nil && q.departs():
+		return Steered, "Its steered routes differ from the plan's set. " + way + "."
 	case planned && len(q.Routes) > 1:
 		return Steered, way + ". Its steered routes are announced, and each router takes its nearest."
 	case planned && q.Route != nil:
@@ -220,13 +239,13 @@ func (q *inquiry) verdict() (State, string) {
 	case planned && q.Live == nil:
 		return Planned, way + "."
 	case planned:
-		return Planned, way + ". But plain BGP routes it now: " +
-			cmp.Or(q.live.Withheld, q.routes.Unsteered, "its steered route is withdrawn until the next plan") + "."
+		return Planned, "It has no steered route, so plain BGP routes it now: " + cmp.Or(q.live.Withheld, q.routes.Unsteered, "its steered route is withdrawn until the next plan") +
+			". " + strings.NewReplacer("The plan sends", "The plan would send", ", and leaves", ", and leave").Replace(way) + "."
 	case !q.routes.Learnt:
 		return NoRoute, "No learnt route covers it."
 	case q.routes.Unsteered != "":
 		return Unsteered, "It is left to plain BGP: " + q.routes.Unsteered + "."
-	case q.Analysis == nil:
+	case q.Picture == nil:
 		return Unsteered, "It is left to plain BGP: there is no plan yet."
 	case q.leftToBGP && len(q.plan.Unplaced) == 0:
 		return Unsteered, fmt.Sprintf("It is left to plain BGP, which sends %s out by %s: %s.", rate.Format(q.Rate), strings.Join(edges, " and "), q.whyLeft())
@@ -236,11 +255,18 @@ func (q *inquiry) verdict() (State, string) {
 	return Unsteered, "It is left to plain BGP: it has no traffic."
 }
 
+// departs reports whether a member of the plan's set is not announced.
+func (q *inquiry) departs() bool {
+	return slices.ContainsFunc(q.Members, func(member string) bool {
+		return !slices.ContainsFunc(q.Routes, func(r Route) bool { return r.Exit == member && !r.Leaving })
+	})
+}
+
 func (q *inquiry) whyLeft() string {
-	switch p := q.Analysis.Problem; {
+	switch p := q.Picture.Problem; {
 	case p != nil && p.MaxSteered > 0 && q.counted() >= p.MaxSteered:
 		return "steering.max_prefixes is reached"
-	case q.Analysis.Config.Optimizer.OnlyOverloads:
+	case q.Picture.Config.Optimizer.OnlyOverloads:
 		return "no overload needs it to move"
 	}
 	return "no overload needs it to move, and steering it would save too little"
@@ -248,7 +274,7 @@ func (q *inquiry) whyLeft() string {
 
 // counted is how many prefixes selective counts toward steering.max_prefixes.
 func (q *inquiry) counted() int {
-	summary := q.Analysis.Summary()
+	summary := q.Picture.Summary()
 	return summary.Prefixes - summary.Selection.Reasons[optimizer.ForDrain]
 }
 

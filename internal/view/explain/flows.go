@@ -66,7 +66,7 @@ func (q *inquiry) carries(t tag.Tag, planned bool) bool {
 func (q *inquiry) tags() tag.Range { return tag.Of(q.Selector.Config()) }
 
 func (q *inquiry) bind(f *Flow) {
-	l, head, cfg := q.Analysis.LSP(&f.PlacedFlow), q.Selector.Router(f.Path[0]), q.Selector.Config()
+	l, head, cfg := q.Picture.LSP(&f.PlacedFlow), q.Selector.Router(f.Path[0]), q.Selector.Config()
 	switch {
 	case len(f.Path) < 2:
 	case l != nil && head != exits.None && q.carries(q.tags().Color(cfg.LSP.ColorRank(l.Color), cfg.Routers[head].Number()), cfg.BGP.NextHop == "loopback"):

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/terminal"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -40,25 +41,33 @@ func (e *Explanation) Print(w io.Writer) error {
 	}
 	if m := e.LastMove; m != nil {
 		what := m.Describe()
+		if !m.Enforced {
+			what = "in the plan only, " + what
+		}
 		if m.Why != "" {
 			what += ": " + m.Why
 		}
 		out.Line("Last move", "%s, %s", m.At.Local().Format(time.RFC3339), what)
 		out.Line("", "after: %s", m.Event)
 	}
+	printWays(&out, "In force now", e.WaysInForce)
 	e.printExits(&out)
 	e.printFlows(&out)
+	printWays(&out, "Under plain BGP", e.PlainWays)
 	var rows [][]string
-	for _, way := range e.PlainWays {
-		rows = append(rows, []string{cmp.Or(way.Ingress, "router "+way.Path[0]), way.Egress, rate.Format(way.Rate), strings.Join(way.Path, " > ")})
-	}
-	out.Table("Under plain BGP", []string{"ENTRANCE", "EXIT", "RATE", "PATH"}, rows)
-	rows = nil
 	for _, p := range e.Inside {
 		rows = append(rows, []string{p.Prefix.String(), rate.Format(p.Rate), strings.Join(p.Exits, " + ")})
 	}
 	out.Table("Heaviest prefixes inside "+e.Query.String(), []string{"PREFIX", "RATE", "EXIT"}, rows)
 	return out.Print(w)
+}
+
+func printWays(out *terminal.Output, title string, ways []analysis.Way) {
+	var rows [][]string
+	for _, way := range ways {
+		rows = append(rows, []string{cmp.Or(way.Ingress, "router "+way.Path[0]), way.Egress, rate.Format(way.Rate), strings.Join(way.Path, " > ")})
+	}
+	out.Table(title, []string{"ENTRANCE", "EXIT", "RATE", "PATH"}, rows)
 }
 
 func asPath(path []uint32) string { return strings.Trim(fmt.Sprint(path), "[]") }
@@ -90,5 +99,5 @@ func (e *Explanation) printFlows(out *terminal.Output) {
 			cmp.Or(f.Neighbor, "router "+f.Router), rate.Format(f.Rate), f.Ingress, path, f.LSP, strings.Join(meds, ", "), f.Note,
 		})
 	}
-	out.Table("Flows", []string{"FROM", "RATE", "ENTRANCE", "PATH", "LSP", "MED", "NOTE"}, rows)
+	out.Table("Flows under the plan", []string{"FROM", "RATE", "ENTRANCE", "PATH", "LSP", "MED", "NOTE"}, rows)
 }

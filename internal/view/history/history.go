@@ -1,4 +1,4 @@
-// Package history keeps the recent changes of plan, and the latest plan as its readers need it.
+// Package history keeps what is in force now as its readers need it, and the last day: its events, its loads and its changes of plan.
 package history
 
 import (
@@ -12,6 +12,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
@@ -27,12 +28,19 @@ const (
 type History struct {
 	latest latest
 	notes  atomic.Pointer[[]string]
+	// Loads holds those of the last day.
+	Loads Loads
 
 	mu      sync.Mutex
 	changes []status.Change
 	plans   int
 	byCause map[optimizer.Cause]int
 	last    map[netip.Prefix]status.Move
+	events  []status.Event
+	// cause is that of the latest plan.
+	cause string
+	// sessions holds the state of each, and since when it has had that.
+	sessions map[sessionKey]learnt.Session
 }
 
 // Record logs one event for a plan that differs from the last.
@@ -42,13 +50,19 @@ func (h *History) Record(log logrus.FieldLogger, last, next *planning.Planned, c
 	if last != nil {
 		old = last.Plan
 	}
+	h.mu.Lock()
+	h.cause = cause
+	h.mu.Unlock()
 	shifts := status.Compare(old, next.Plan)
 	if len(shifts) == 0 && last != nil {
 		return
 	}
 	change := status.NewChange(time.Now(), cause, shifts, keptShifts)
+	if change.Enforced = next.Enforced; !next.Enforced && len(shifts) > 0 {
+		h.Note(status.Event{Kind: status.Planned, Text: "in the plan only: " + change.Brief(), Cause: cause, Prefixes: len(shifts), Shifts: change.Shifts})
+	}
 	log.WithFields(logrus.Fields{
-		"cause": cause, "added": change.Added, "removed": change.Removed, "moved": change.Moved, "prefixes": next.Plan.SteeredPrefixes(),
+		"cause": cause, "enforced": next.Enforced, "added": change.Added, "removed": change.Removed, "moved": change.Moved, "prefixes": next.Plan.SteeredPrefixes(),
 		"heaviest": heaviest(shifts), "edges": edgeChanges(old, next.Plan),
 		"offered_bps": next.Plan.Offered, "placed_bps": next.Plan.Placed, "cost": next.Plan.Cost, "took": next.Took.Round(time.Millisecond).String(),
 	}).Info("plan changed")
@@ -63,7 +77,7 @@ func (h *History) Record(log logrus.FieldLogger, last, next *planning.Planned, c
 		maps.DeleteFunc(h.last, func(_ netip.Prefix, move status.Move) bool { return move.To == "" })
 	}
 	for _, shift := range shifts {
-		h.last[shift.Prefix] = status.Move{Shift: shift, At: change.At, Event: cause}
+		h.last[shift.Prefix] = status.Move{Shift: shift, At: change.At, Event: cause, Enforced: next.Enforced}
 		if shift.Cause != "" {
 			h.byCause[shift.Cause]++
 		}
@@ -86,7 +100,7 @@ func (h *History) Changes() []status.Change {
 func (h *History) Tally() status.Tally {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	t := status.Tally{Plans: h.plans, Moves: map[optimizer.Cause]int{
+	t := status.Tally{Plans: h.plans, Events: h.lastEvent(), Moves: map[optimizer.Cause]int{
 		optimizer.CauseLost: 0, optimizer.CauseOverload: 0, optimizer.CauseGain: 0, optimizer.CauseUnneeded: 0,
 	}}
 	maps.Copy(t.Moves, h.byCause)

@@ -109,7 +109,8 @@ func (s *scrape) status(now *status.Status) {
 		s.gauge("one_exit", "1 while selective can give a prefix only one exit, and not a set.", truth(now.OneExit[family] != ""), "family", family)
 	}
 	s.gauge("ignored_routes", "Routers' routes whose next hop is on no configured session or subnet.", float64(now.IgnoredRoutes))
-	s.gauge("traffic_flows", "Flows in the traffic estimates.", float64(now.Traffic.Flows))
+	s.gauge("traffic_flows", "Flows in the traffic file.", float64(now.Traffic.Flows))
+	s.gauge("traffic_configured_flows", "Flows in traffic.estimates.", float64(now.Traffic.Configured))
 	s.timestamp("traffic", "When the traffic file in force was written.", now.Traffic.UpdatedAt)
 
 	s.counter("dropped_log_lines", "Lines that the log's output did not take.", int(now.DroppedLogLines))
@@ -126,6 +127,9 @@ func (s *scrape) status(now *status.Status) {
 		s.session(session)
 	}
 	s.feeds(now)
+	if now.InForce != nil {
+		s.inForce(now.InForce)
+	}
 	if now.Plan != nil {
 		s.plan(now.Plan)
 	}
@@ -148,6 +152,16 @@ func (s *scrape) session(session learnt.Session) {
 		s.gauge("router_marked_down", "1 if the router has down: true, which excuses a missing session.", truth(session.Excused), labels...)
 		s.gauge("router_policy_stale", "1 if the router shows another policy than the configuration asks for.", truth(session.Policy == learnt.StalePolicy), labels...)
 		s.gauge("router_unreadable_routes", "Routes of the router that cannot be read, whose prefixes are left to plain BGP.", float64(session.Unreadable), labels...)
+	}
+}
+
+func (s *scrape) inForce(f *status.InForce) {
+	for _, extent := range []status.Extent{status.WholePlan, status.PartOfPlan, status.PlainBGP} {
+		s.gauge("in_force", "1 for what routes the traffic now: the plan, a part of it, or plain BGP.", truth(f.Routing == extent), "routing", string(extent))
+	}
+	if l := f.Load; l != nil {
+		s.gauge("in_force_cost", "Rate times path cost, summed over all traffic, under the routes that are announced now.", optimizer.Widen(l.Cost, l.WideCost))
+		s.gauge("in_force_overloaded", "Directions of edges and links above their capacity, under the routes that are announced now.", float64(l.Overloaded))
 	}
 }
 
@@ -190,6 +204,7 @@ func (s *scrape) usage(u utilization.Usage) {
 	kind := string(u.Kind)
 	labels := []string{kind, u.Name, "direction", u.Direction}
 	s.gauge(kind+"_capacity_bps", "Capacity in one direction, in bit/s.", float64(u.Capacity), labels...)
-	s.gauge(kind+"_load_bps", "Estimated load under the plan, unplaced traffic included, in bit/s.", float64(u.Load), labels...)
+	s.gauge(kind+"_in_force_load_bps", "Estimated load under the routes that are announced now, in bit/s.", float64(u.Now().Load), labels...)
+	s.gauge(kind+"_load_bps", "Estimated load under the plan, in force or not, unplaced traffic included, in bit/s.", float64(u.Load), labels...)
 	s.gauge(kind+"_bgp_load_bps", "Estimated load under plain BGP, in bit/s.", float64(u.Plain), labels...)
 }

@@ -37,6 +37,7 @@ func (everything) Status() *status.Status {
 	at := time.Unix(1700000000, 0)
 	return &status.Status{
 		Mode: config.Steer, Role: status.Primary, Steered: 7, OneExit: map[string]string{"ipv4": "a router takes no ADD-PATH"}, Warnings: []string{"one"},
+		InForce: &status.InForce{Routing: status.PartOfPlan, Load: &status.LoadInForce{Cost: 85, Strain: utilization.Strain{Overloaded: 1}}},
 		Sessions: []learnt.Session{
 			{Router: "ams", State: learnt.Up},
 			{Neighbor: `a "b"`, ID: 1, Edge: "ams-1", State: learnt.Down},
@@ -58,7 +59,7 @@ func (everything) Status() *status.Status {
 
 func (everything) Network() *analysis.Network {
 	return &analysis.Network{
-		Edges: []analysis.Edge{{Usage: []utilization.Usage{{Kind: utilization.Edge, Name: "ams-1", Direction: "out", Capacity: 10, Load: 6, Plain: 12}}}},
+		Edges: []analysis.Edge{{Usage: []utilization.Usage{{Kind: utilization.Edge, Name: "ams-1", Direction: "out", Capacity: 10, Load: 6, Plain: 12, InForce: new(int64(11))}}}},
 		Links: []analysis.Link{{Usage: []utilization.Usage{{Kind: utilization.Link, Name: "ams-fra", Direction: "ams to fra"}}}},
 	}
 }
@@ -89,6 +90,7 @@ func TestSamplesFollowTheStatus(t *testing.T) {
 		`traffic_timestamp_seconds 1.7e+09`, `prefix_moves_total{cause="lost"} 3`, `cost{routing="plan"} 80`, `cost{routing="bgp"} 90`,
 		`neighbor_session_up{edge="ams-1",id="1",neighbor="a \"b\""} 0`, `unplaced_bps{by_rule="false",reason="no route"} 5`,
 		`edge_load_bps{direction="out",edge="ams-1"} 6`, `edge_bgp_load_bps{direction="out",edge="ams-1"} 12`,
+		`edge_in_force_load_bps{direction="out",edge="ams-1"} 11`, `in_force{routing="part"} 1`, `in_force_overloaded 1`, `in_force_cost 85`,
 		`plan_steered_prefixes{reason="gain"} 2`, `plan_unsteered_prefixes 40`, `one_exit{family="ipv4"} 1`, `one_exit{family="ipv6"} 0`,
 	} {
 		if !strings.Contains(text, "\nmppfd_"+sample+"\n") {

@@ -38,7 +38,7 @@ func Text(w io.Writer, p *optimizer.Problem, plan *optimizer.Plan, notes ...stri
 	utilization.Table(&out.Output, "Fullest links", "LINK", utilization.Fullest(loads.Links, rows))
 	out.upgrades(plan)
 	if selection != nil {
-		selection.Table(&out.Output)
+		selection.Table(&out.Output, true)
 	} else {
 		out.heaviest(plan)
 	}

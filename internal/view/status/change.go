@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/mppfd/mppfd/internal/view/terminal"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -18,6 +20,8 @@ type Change struct {
 	Added   int    `json:"added"`
 	Removed int    `json:"removed"`
 	Moved   int    `json:"moved"`
+	// Enforced is false for a plan that was only shown.
+	Enforced bool `json:"enforced"`
 	// Shifts holds the heaviest of the prefixes that changed.
 	Shifts []Shift `json:"shifts,omitzero"`
 }
@@ -37,6 +41,8 @@ type Shift struct {
 // Tally counts the changes of plan since the start.
 type Tally struct {
 	Plans int `json:"plans"`
+	// Events is the number of the newest event.
+	Events int `json:"events"`
 	// Last is the newest, without its shifts.
 	Last *Change `json:"last"`
 	// Moves counts the prefixes that moved, by cause.
@@ -49,6 +55,8 @@ type Move struct {
 	At time.Time `json:"at"`
 	// Event is the cause of the change.
 	Event string `json:"event"`
+	// Enforced is false if that plan was only shown.
+	Enforced bool `json:"enforced"`
 }
 
 // NewChange sums up shifts, and keeps the first few of them.
@@ -70,6 +78,20 @@ func NewChange(at time.Time, cause string, shifts []Shift, keep int) Change {
 // Counts says in words how many prefixes changed.
 func (c *Change) Counts() string {
 	return fmt.Sprintf("%d moved, %d newly steered, %d no longer steered", c.Moved, c.Added, c.Removed)
+}
+
+// Brief is Counts without what is zero.
+func (c *Change) Brief() string {
+	var parts []string
+	for i, n := range [...]int{c.Moved, c.Added, c.Removed} {
+		what := [...]string{" moved", " newly steered", " no longer steered"}[i]
+		if n > 0 && parts == nil {
+			parts = append(parts, terminal.Count(n, "prefix", "prefixes")+what)
+		} else if n > 0 {
+			parts = append(parts, fmt.Sprint(n, what))
+		}
+	}
+	return strings.Join(parts, ", ")
 }
 
 // Describe says in words where the prefix went.

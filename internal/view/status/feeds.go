@@ -32,7 +32,7 @@ func (l *LiveTraffic) beside(s *Status, estimates string) string {
 	if l.Flows == 0 {
 		text = "none measured"
 	}
-	if s.Traffic.Flows > 0 {
+	if s.Traffic.Flows+s.Traffic.Configured > 0 {
 		text += "; estimates for " + estimates
 	}
 	return text

@@ -23,6 +23,8 @@ type Status struct {
 	StartedAt time.Time   `json:"started_at"`
 	// At is the daemon's clock, from which to tell the age of the other times.
 	At time.Time `json:"at"`
+	// InForce is nil offline. Only it describes the network: Plan describes a plan, whether or not that is in force.
+	InForce *InForce `json:"in_force,omitempty"`
 	// Steered counts the steered routes that are announced now.
 	Steered int `json:"steered_routes"`
 	// SteeredPrefixes counts their prefixes. A set of exits has one route for each member.
@@ -65,7 +67,9 @@ const (
 
 // Traffic describes the estimates in force.
 type Traffic struct {
-	Flows int `json:"flows"`
+	// Flows counts those of the traffic file, and Configured those of traffic.estimates.
+	Flows      int `json:"flows"`
+	Configured int `json:"configured_flows"`
 	// UpdatedAt is when they were written, or zero if there is no file.
 	UpdatedAt time.Time `json:"updated_at,omitzero"`
 	// Live is nil without traffic.collector.listen.

@@ -88,12 +88,16 @@ func (s *Selection) String() string {
 }
 
 // Table adds the heaviest steered prefixes to the output.
-func (s *Selection) Table(out *terminal.Output) {
+func (s *Selection) Table(out *terminal.Output, steered bool) {
 	var rows [][]string
 	for _, p := range s.Heaviest {
 		rows = append(rows, []string{p.Prefix.String(), rate.Format(p.Rate), strings.Join(p.Exits, " + "), p.Because})
 	}
-	out.Table("Heaviest steered prefixes", []string{"PREFIX", "RATE", "EXITS", "WHY"}, rows)
+	title := "Heaviest steered prefixes"
+	if !steered {
+		title = "Heaviest prefixes that the plan would steer"
+	}
+	out.Table(title, []string{"PREFIX", "RATE", "EXITS", "WHY"}, rows)
 }
 
 // Members names the exits of a placement's prefix.

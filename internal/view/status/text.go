@@ -23,6 +23,9 @@ func (s *Status) Print(w io.Writer) error {
 		health = terminal.Count(len(s.Warnings), "thing needs", "things need") + " attention: see the end"
 	}
 	out.Line("Health", "%s", health)
+	if s.InForce != nil {
+		s.InForce.print(&out)
+	}
 	out.Line("Mode", "%s, as %s, for %s", s.Mode, s.Role, terminal.Age(s.At.Sub(s.StartedAt)))
 	out.Line("Sessions", "%s", s.sessionCounts())
 	if s.IgnoredRoutes > 0 {
@@ -31,22 +34,36 @@ func (s *Status) Print(w io.Writer) error {
 	s.printTraffic(&out)
 	s.printPlan(&out)
 	if last := s.Changes.Last; last != nil {
-		out.Line("Changed", "%s: %s (%s)", s.ago(last.At), last.Counts(), last.Cause)
+		where := ""
+		if s.InForce != nil && !last.Enforced {
+			where = ", in the plan only"
+		}
+		out.Line("Changed", "%s%s: %s (%s)", s.ago(last.At), where, last.Counts(), last.Cause)
 	}
 	out.Line("Reload", "%s", s.reloadResult())
 	Drains(s.Drains).add(&out)
-	if s.Plan != nil && s.Plan.Selection != nil {
-		s.Plan.Selection.Table(&out)
+	if s.InForce != nil && s.InForce.Load != nil {
+		utilization.TableNow(&out, "Fullest edges", "EDGE", s.InForce.Load.Edges)
+		utilization.TableNow(&out, "Fullest links", "LINK", s.InForce.Load.Links)
+	} else if s.Plan != nil && s.Plan.Load != nil { // a daemon of an earlier release
+		utilization.Table(&out, "Fullest edges under the plan", "EDGE", s.Plan.Load.Edges)
+		utilization.Table(&out, "Fullest links under the plan", "LINK", s.Plan.Load.Links)
 	}
-	if s.Plan != nil && s.Plan.Load != nil {
-		utilization.Table(&out, "Fullest edges", "EDGE", s.Plan.Load.Edges)
-		utilization.Table(&out, "Fullest links", "LINK", s.Plan.Load.Links)
+	if s.Plan != nil && s.Plan.Selection != nil {
+		s.Plan.Selection.Table(&out, s.followsPlan())
 	}
 	s.printSessions(&out)
 	s.printFeeds(&out)
 	out.List("Could be better", s.Notes)
 	out.List("Needs attention", s.Warnings)
 	return out.Print(w)
+}
+
+func (s *Status) followsPlan() bool {
+	if s.InForce == nil {
+		return s.Plan.Enforced
+	}
+	return s.InForce.Routing == WholePlan
 }
 
 func (s *Status) ago(t time.Time) string { return terminal.Age(s.At.Sub(t)) + " ago" }
@@ -66,10 +83,14 @@ func (s *Status) sessionCounts() string {
 }
 
 func (s *Status) printTraffic(out *terminal.Output) {
-	text := terminal.Count(s.Traffic.Flows, "flow", "flows")
-	if !s.Traffic.UpdatedAt.IsZero() {
-		text += ", written " + s.ago(s.Traffic.UpdatedAt)
+	var parts []string
+	if t := s.Traffic; !t.UpdatedAt.IsZero() {
+		parts = append(parts, terminal.Count(t.Flows, "flow", "flows")+", written "+s.ago(t.UpdatedAt))
 	}
+	if n := s.Traffic.Configured; n > 0 {
+		parts = append(parts, terminal.Count(n, "flow", "flows")+" in the configuration")
+	}
+	text := cmp.Or(strings.Join(parts, ", and "), "0 flows")
 	out.Line("Traffic", "%s", s.Traffic.Live.beside(s, text))
 }
 
@@ -84,26 +105,32 @@ func (s *Status) printPlan(out *terminal.Output) {
 	if p.TimedOut {
 		out.Line("", "optimizer.time_limit cut it short")
 	}
-	if p.Selection != nil {
-		out.Line("It steers", "%s", p.Selection)
-	}
 	announced := terminal.Count(s.Steered, "route", "routes") + " announced"
 	if !p.Enforced {
 		announced += "; the plan is not in force, so plain BGP routes the traffic"
 	}
 	out.Line("Steered", "%s", announced)
+	would := ""
+	if !s.followsPlan() {
+		would = "would be "
+	}
+	if p.Load != nil && (would != "" || s.InForce == nil) {
+		out.Line("Planned", "would have %s", p.Load.Planned)
+	}
+	if p.Selection != nil {
+		out.Line("It steers", "%s%s", would, p.Selection)
+	}
 	if p.Deferred > 0 {
 		out.Line("", "%s for a later plan", terminal.Count(p.Deferred, "move for gain waits", "moves for gain wait"))
 	}
 	if p.Offered > 0 {
-		out.Line("Placed", "%s (%s of %s)", terminal.Percent(float64(p.Placed)/float64(p.Offered)), rate.Format(p.Placed), rate.Format(p.Offered))
+		out.Line("Placed", "%s%s (%s of %s)", would, terminal.Percent(float64(p.Placed)/float64(p.Offered)), rate.Format(p.Placed), rate.Format(p.Offered))
 	}
 	for _, u := range p.Unplaced {
 		out.Line("", "%s is not: %s", rate.Format(u.Rate), u.Reason)
 	}
-	out.Line("Cost", "%s", p.costs())
-	if p.Load != nil {
-		out.Line("Load", "%s", p.Load.Planned)
+	out.Line("Cost", "%s%s", would, p.costs())
+	if p.Load != nil && s.InForce == nil {
 		out.Line("Plain BGP", "%s", p.Load.Plain)
 	}
 	if len(p.Upgrades) > 0 {
@@ -165,6 +192,9 @@ func (s *Status) printSessions(out *terminal.Output) {
 		with, id, state := "router "+session.Router, "", string(session.State)
 		if session.Router == "" {
 			with, id = session.Neighbor, fmt.Sprint(session.ID)
+		}
+		if session.State == learnt.Down && !session.Since.IsZero() {
+			state += " for " + terminal.Age(s.At.Sub(session.Since))
 		}
 		if session.Drained {
 			state += ", drained"

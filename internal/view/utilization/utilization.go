@@ -1,4 +1,4 @@
-// Package utilization says how full each edge and link is, under a plan and under plain BGP.
+// Package utilization says how full each edge and link is: in force now, under a plan, and under plain BGP.
 package utilization
 
 import (
@@ -33,6 +33,8 @@ type Usage struct {
 	Unplaced int64 `json:"unplaced_bps"`
 	// Plain is the load under plain BGP.
 	Plain int64 `json:"bgp_load_bps"`
+	// InForce is the load under the routes that are announced now. It is nil offline.
+	InForce *int64 `json:"in_force_load_bps,omitempty"`
 }
 
 // Loads is the traffic on every edge and link, each in both directions.
@@ -79,8 +81,7 @@ func edges(p *optimizer.Problem, load, plain *optimizer.Load) []Usage {
 	for i, e := range p.Edges {
 		l, b := load.Edges[i], plain.Edges[i]
 		all = append(all,
-			Usage{Edge, e.Name, "in", e.IngressCapacity, l.In.Total(), l.In.Unplaced, b.In.Total()},
-			Usage{Edge, e.Name, "out", e.EgressCapacity, l.Out.Total(), l.Out.Unplaced, b.Out.Total()})
+			usage(Edge, e.Name, "in", e.IngressCapacity, l.In, b.In), usage(Edge, e.Name, "out", e.EgressCapacity, l.Out, b.Out))
 	}
 	return all
 }
@@ -91,10 +92,13 @@ func links(p *optimizer.Problem, load, plain *optimizer.Load) []Usage {
 	for i, link := range p.Links {
 		l, b, from, to := load.Links[i], plain.Links[i], p.Routers[link.A].Name, p.Routers[link.B].Name
 		all = append(all,
-			Usage{Link, link.Name, from + " to " + to, link.Capacity, l.AB.Total(), l.AB.Unplaced, b.AB.Total()},
-			Usage{Link, link.Name, to + " to " + from, link.Capacity, l.BA.Total(), l.BA.Unplaced, b.BA.Total()})
+			usage(Link, link.Name, from+" to "+to, link.Capacity, l.AB, b.AB), usage(Link, link.Name, to+" to "+from, link.Capacity, l.BA, b.BA))
 	}
 	return all
+}
+
+func usage(kind Kind, name, direction string, capacity int64, planned, plain optimizer.Traffic) Usage {
+	return Usage{Kind: kind, Name: name, Direction: direction, Capacity: capacity, Load: planned.Total(), Unplaced: planned.Unplaced, Plain: plain.Total()}
 }
 
 func (u Usage) String() string { return fmt.Sprintf("%s %s (%s)", u.Kind, u.Name, u.Direction) }
@@ -116,19 +120,37 @@ func (u Usage) Unsteered() Usage {
 	return u
 }
 
-// Unsteered returns a whole list under plain BGP.
-func Unsteered(all []Usage) []Usage {
-	plain := make([]Usage, len(all))
-	for i, u := range all {
-		plain[i] = u.Unsteered()
+// Now returns the usage in force. Offline that is the plan's.
+func (u Usage) Now() Usage {
+	if u.InForce != nil {
+		u.Load, u.Unplaced = *u.InForce, 0
 	}
-	return plain
+	return u
 }
 
-// Fullest returns up to n that carry traffic, fullest first.
-func Fullest(all []Usage, n int) []Usage {
-	all = slices.DeleteFunc(append([]Usage{}, all...), func(u Usage) bool { return u.Load == 0 })
-	slices.SortStableFunc(all, func(a, b Usage) int { return cmp.Compare(b.Share(), a.Share()) })
+// Unsteered returns a whole list under plain BGP.
+func Unsteered(all []Usage) []Usage { return each(all, Usage.Unsteered) }
+
+// Now returns a whole list as it is in force.
+func Now(all []Usage) []Usage { return each(all, Usage.Now) }
+
+func each(all []Usage, as func(Usage) Usage) []Usage {
+	list := make([]Usage, len(all))
+	for i, u := range all {
+		list[i] = as(u)
+	}
+	return list
+}
+
+// Fullest returns up to n that carry traffic under the plan, fullest first.
+func Fullest(all []Usage, n int) []Usage { return fullest(all, n, func(u Usage) Usage { return u }) }
+
+// FullestNow is Fullest for the loads in force.
+func FullestNow(all []Usage, n int) []Usage { return fullest(all, n, Usage.Now) }
+
+func fullest(all []Usage, n int, as func(Usage) Usage) []Usage {
+	all = slices.DeleteFunc(append([]Usage{}, all...), func(u Usage) bool { return as(u).Load == 0 })
+	slices.SortStableFunc(all, func(a, b Usage) int { return cmp.Compare(as(b).Share(), as(a).Share()) })
 	return all[:min(n, len(all))]
 }
 
@@ -163,6 +185,14 @@ func (s Strain) String() string {
 	return fmt.Sprintf("%s overloaded, the fullest at %s", overloaded, terminal.Percent(s.Fullest.Share()))
 }
 
+// Named is String with the name of the fullest.
+func (s Strain) Named() string {
+	if s.Fullest.Name == "" {
+		return s.String()
+	}
+	return s.String() + ": " + s.Fullest.String()
+}
+
 // Table adds a list of edges, or of links, to the output.
 func Table(out *terminal.Output, title, kind string, list []Usage) {
 	var rows [][]string
@@ -177,4 +207,16 @@ func Table(out *terminal.Output, title, kind string, list []Usage) {
 		})
 	}
 	out.Table(title, []string{kind, "DIRECTION", "LOAD", "OF IT UNPLACED", "CAPACITY", "USE", "PLAIN BGP"}, rows)
+}
+
+// TableNow is Table for a running daemon: what is in force comes first.
+func TableNow(out *terminal.Output, title, kind string, list []Usage) {
+	var rows [][]string
+	for _, u := range list {
+		rows = append(rows, []string{
+			u.Name, u.Direction, rate.Format(u.Now().Load), rate.Format(u.Capacity),
+			terminal.Percent(u.Now().Share()), terminal.Percent(u.Share()), terminal.Percent(u.Unsteered().Share()),
+		})
+	}
+	out.Table(title, []string{kind, "DIRECTION", "LOAD NOW", "CAPACITY", "IN FORCE", "PLAN", "PLAIN BGP"}, rows)
 }

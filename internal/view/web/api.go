@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -14,8 +15,10 @@ import (
 	"github.com/mppfd/mppfd/internal/planning/whatif"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
+	"github.com/mppfd/mppfd/internal/view/history"
 	"github.com/mppfd/mppfd/internal/view/planreport"
 	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/internal/view/utilization"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -36,37 +39,32 @@ func (a api) register(mux *http.ServeMux) {
 	})
 	get("preview/routes", a.serveRoutes)
 	get("preview/settings", func(w http.ResponseWriter, _ *http.Request) { reply(w, a.Settings()) })
-	get("preview/state", a.withPlan(func(w http.ResponseWriter, _ *http.Request, s *analysis.Analysis) {
+	get("preview/state", a.withPlan(func(w http.ResponseWriter, _ *http.Request, s *analysis.Picture) {
 		if running, err := a.Running(s); available(w, err) {
 			reply(w, running)
 		}
 	}))
-	get("changes", paged(a.Changes, func(c *status.Change) string {
-		text := c.Cause
-		for _, shift := range c.Shifts {
-			text += fmt.Sprint(" ", shift.Prefix, " ", shift.From, " ", shift.To)
-		}
-		return text
-	}))
-	get("prefixes", paged(fromAnalysis(a, (*analysis.Analysis).Prefixes), func(p *analysis.Prefix) string {
-		return p.Prefix.String() + " " + p.Egress + p.EgressRouter + " " + strings.Join(p.Exits, " ") + " " + p.Reason + " " + p.Why
-	}))
-	get("lsps", paged(fromAnalysis(a, lspRows), func(l *lspRow) string { return l.Name + " " + strings.Join(l.Path, " ") }))
+	get("heaviest", a.withPlan(serveHeaviest))
+	get("history", a.withPlan(a.serveHistory))
+	get("changes", changeList.serve(analysis.Planned, func(analysis.View) []status.Change { return a.Changes() }))
+	get("events", eventList.serve(analysis.InForce, a.events))
+	get("prefixes", prefixList.serve(analysis.Planned, fromPicture(a, prefixRows)))
+	get("lsps", lspList.serve(analysis.Planned, fromPicture(a, lspRows)))
 }
 
-// fromAnalysis makes a list that is empty until the first plan.
-func fromAnalysis[T any](d Daemon, list func(*analysis.Analysis) []T) func() []T {
-	return func() []T {
-		if s := d.Analysis(); s != nil {
-			return list(s)
+// fromPicture makes a list that is empty until the first plan.
+func fromPicture[T any](d Daemon, list func(*analysis.Picture, analysis.View) []T) func(analysis.View) []T {
+	return func(view analysis.View) []T {
+		if s := d.Picture(); s != nil {
+			return list(s, view)
 		}
 		return nil
 	}
 }
 
-func (a api) withPlan(serve func(http.ResponseWriter, *http.Request, *analysis.Analysis)) http.HandlerFunc {
+func (a api) withPlan(serve func(http.ResponseWriter, *http.Request, *analysis.Picture)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		if s := a.Analysis(); s != nil {
+		if s := a.Picture(); s != nil {
 			serve(w, r, s)
 		} else {
 			available(w, errNoPlan)
@@ -83,7 +81,7 @@ type planPage struct {
 	TotalMoves    int `json:"total_moves"`
 }
 
-func servePlan(w http.ResponseWriter, r *http.Request, s *analysis.Analysis) {
+func servePlan(w http.ResponseWriter, r *http.Request, s *analysis.Picture) {
 	query, plan := r.URL.Query(), s.Plan
 	// A client that pages can tell by this that the plan has changed under it.
 	w.Header().Set("ETag", fmt.Sprintf(`"%d"`, s.At.UnixNano()))
@@ -99,7 +97,7 @@ func servePlan(w http.ResponseWriter, r *http.Request, s *analysis.Analysis) {
 	}
 }
 
-func serveNeighbor(w http.ResponseWriter, r *http.Request, s *analysis.Analysis) {
+func serveNeighbor(w http.ResponseWriter, r *http.Request, s *analysis.Picture) {
 	name := r.URL.Query().Get("name")
 	if !slices.ContainsFunc(s.Config.Neighbors, func(n config.Neighbor) bool { return n.Name == name }) {
 		http.Error(w, fmt.Sprintf("name %q: want the name of a neighbor", name), http.StatusNotFound)
@@ -124,25 +122,67 @@ func (a api) serveRoutes(w http.ResponseWriter, r *http.Request) {
 	reply(w, a.Routes(prefixes))
 }
 
-// lspRow is an LSP with a count in place of its prefixes, which may be many.
-type lspRow struct {
-	Name      string   `json:"name"`
-	Color     int      `json:"color"`
-	Label     uint32   `json:"label"`
-	Path      []string `json:"path"`
-	Links     []string `json:"links"`
-	Bandwidth int64    `json:"bandwidth_bps"`
-	Prefixes  int      `json:"prefix_count"`
+// events leaves out the plans that were only shown, but in the plan's view.
+func (a api) events(view analysis.View) []status.Event {
+	return slices.DeleteFunc(a.Events(), func(e status.Event) bool { return e.Kind == status.Planned && view != analysis.Planned })
 }
 
-// lspRows lists the widest first.
-func lspRows(s *analysis.Analysis) []lspRow {
-	rows := make([]lspRow, len(s.LSPs.LSPs))
-	for i, l := range s.LSPs.LSPs {
-		rows[i] = lspRow{l.Name, l.Color, l.Label, l.Path, l.Links, l.Bandwidth, len(l.Prefixes)}
+// parseSubject reads the one parameter that is named for a kind.
+func parseSubject(query url.Values, kinds ...string) (subject analysis.Subject, err error) {
+	given := slices.DeleteFunc(slices.Clone(kinds), func(kind string) bool { return !query.Has(kind) })
+	if len(given) != 1 {
+		return subject, fmt.Errorf("want one of the parameters %s", strings.Join(kinds, ", "))
 	}
-	slices.SortStableFunc(rows, func(a, b lspRow) int { return cmp.Compare(b.Bandwidth, a.Bandwidth) })
-	return rows
+	return analysis.Subject{Kind: given[0], Name: query.Get(given[0])}, nil
+}
+
+func notFound(w http.ResponseWriter, subject analysis.Subject) {
+	http.Error(w, fmt.Sprintf("%s %q: there is none of that name", subject.Kind, subject.Name), http.StatusNotFound)
+}
+
+type heaviest struct {
+	Version    int                `json:"version"`
+	Directions *analysis.Heaviest `json:"directions"`
+}
+
+func serveHeaviest(w http.ResponseWriter, r *http.Request, s *analysis.Picture) {
+	view, err := parseView(r.URL.Query(), analysis.InForce)
+	subject, fault := parseSubject(r.URL.Query(), "edge", "link", "neighbor", "lsp")
+	if !wellFormed(w, cmp.Or(err, fault)) {
+		return
+	}
+	if found := s.Heaviest(view, subject); found != nil {
+		reply(w, heaviest{status.Version, found})
+	} else {
+		notFound(w, subject)
+	}
+}
+
+// graph has the events of its time that bear on loads, without their shifts.
+type graph struct {
+	Version int `json:"version"`
+	history.Graph
+	Marks []status.Event `json:"marks"`
+}
+
+func (a api) serveHistory(w http.ResponseWriter, r *http.Request, s *analysis.Picture) {
+	subject, err := parseSubject(r.URL.Query(), "edge", "link")
+	if !wellFormed(w, err) || !available(w, s.Fault) {
+		return
+	}
+	of := slices.DeleteFunc(s.Usage.All(), func(u utilization.Usage) bool { return string(u.Kind) != subject.Kind || u.Name != subject.Name })
+	if len(of) == 0 {
+		notFound(w, subject)
+		return
+	}
+	g := graph{status.Version, a.Graph(of), []status.Event{}}
+	for _, e := range a.Events() {
+		ownSession := subject == analysis.Subject{Kind: "edge", Name: e.Edge}
+		if e.Shifts = nil; ownSession || slices.Contains([]status.EventKind{status.Moved, status.Planned, status.SteeringBegan, status.SteeringStopped}, e.Kind) {
+			g.Marks = append(g.Marks, e)
+		}
+	}
+	reply(w, g)
 }
 
 func wellFormed(w http.ResponseWriter, err error) bool {

@@ -18,6 +18,7 @@ import (
 var paths = []string{
 	"/", "/healthz", "/metrics", "/api/v1/status", "/api/v1/network", "/api/v1/plan", "/api/v1/prefixes", "/api/v1/lsps",
 	"/api/v1/changes", "/api/v1/explain?prefix=" + far, "/api/v1/neighbor?name=acme",
+	"/api/v1/events", "/api/v1/history?edge=par-out", "/api/v1/heaviest?link=ams-fra",
 	"/api/v1/mirror", "/api/v1/preview/state", "/api/v1/preview/routes?prefix=" + far,
 }
 
@@ -56,6 +57,11 @@ func TestServerOnlyReads(t *testing.T) {
 		"/api/v1/prefixes?limit=0":     `400 limit "0": want a whole number from 1 to 10000`,
 		"/api/v1/plan?offset=-1":       `400 offset "-1": want a whole number`,
 		"/api/v1/preview/routes":       "400 want 1 to 500 prefixes",
+		"/api/v1/prefixes?sort=size":   `400 sort "size": want one of exits, flows, prefix`,
+		"/api/v1/lsps?routing=now":     `400 routing "now": want in_force, plan or bgp`,
+		"/api/v1/history":              "400 want one of the parameters edge, link",
+		"/api/v1/history?edge=ams":     `404 edge "ams"`,
+		"/api/v1/heaviest?lsp=ams":     `404 lsp "ams"`,
 		"/api/v1/config":               "404",
 	} {
 		if a := send(t, http.MethodGet, b.HTTP, path); !strings.HasPrefix(fmt.Sprint(a.code, " ", a.body), want) {

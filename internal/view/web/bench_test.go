@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -79,6 +80,15 @@ func BenchmarkAnswers(b *testing.B) {
 				b.Fatal(text)
 			}
 		}},
+		{"sort", func() {
+			k++
+			fetch(b, bed.HTTP, "/api/v1/prefixes?limit=25&routing=in_force&sort="+[]string{"prefix", "-flows", "exits", "-steered", "rate_bps"}[k%5])
+		}},
+		{"search", func() {
+			k++
+			fetch(b, bed.HTTP, "/api/v1/prefixes?limit=25&routing=in_force&sort=exits&search="+[]string{"16.1", "out", "kb/s+fra", "16.77.3.9"}[k%4])
+		}},
+		{"heaviest", func() { fetch(b, bed.HTTP, "/api/v1/heaviest?link=ams-fra") }},
 		{"neighbor", func() { fetch(b, bed.HTTP, "/api/v1/neighbor?name=c1") }},
 		{"metrics", func() { fetch(b, bed.HTTP, "/metrics") }},
 	}
@@ -91,6 +101,7 @@ func BenchmarkAnswers(b *testing.B) {
 			b.ReportMetric(slowest.Seconds()*1000, "slowest-ms")
 		})
 	}
+	b.Run("in-chromium", func(b *testing.B) { sortAndSearch(b, open(b, home(bed.HTTP))) })
 	b.Run("while-replanning", func(b *testing.B) {
 		var slowest [2]time.Duration
 		for b.Loop() {
@@ -111,6 +122,48 @@ func BenchmarkAnswers(b *testing.B) {
 			b.ReportMetric(d.Seconds()*1000, questions[i].name+"-slowest-ms")
 		}
 	})
+}
+
+// sortAndSearch times the page from a click or a keystroke until its table has changed.
+func sortAndSearch(b *testing.B, p *tab) {
+	p.shows("#pager", "of 50,000")
+	p.eval(`window.measure = (act, start = performance.now()) => {
+		window.took = null;
+		new MutationObserver((_, observer) => { observer.disconnect(); requestAnimationFrame(() => { window.took = performance.now() - start; }); })
+			.observe(document.querySelector('tbody'), {childList: true});
+		act();
+	}`)
+	slowest := map[string]float64{}
+	try := func(what, act string) {
+		p.eval("measure(() => {" + act + "})")
+		p.is("window.took === null", "false")
+		took, _ := strconv.ParseFloat(p.eval("window.took"), 64) // it is a number
+		slowest[what] = max(slowest[what], took)
+	}
+	for b.Loop() {
+		for _, column := range []string{"prefix", "prefix", "exits", "rate_bps"} {
+			try("sort", fmt.Sprintf("document.getElementById('sort-%s').click()", column))
+		}
+		for _, text := range []string{"16.1", "16.77.3.9", "kb/s out", "16.9", ""} {
+			try("search", fmt.Sprintf("Object.assign(document.getElementById('filter'), {value: %q}).dispatchEvent(new Event('input'))", text))
+		}
+	}
+	for what, took := range slowest {
+		b.ReportMetric(took, what+"-slowest-ms")
+	}
+}
+
+// BenchmarkSavedPage has the browser do by itself what the daemon does for a live page.
+func BenchmarkSavedPage(b *testing.B) {
+	bed := testbed.New(b, testbed.Beside+"routes: {file: routes.csv}\n")
+	rng, routes, rows := rand.New(rand.NewPCG(1, 2)), []string{"prefix,edge"}, []string(nil)
+	for k := range benchPrefixes {
+		routes = append(routes, fmt.Sprint(benchPrefix(k), ",", []string{"fra-out", "par-out"}[k%2]))
+		rows = append(rows, fmt.Sprintf("acme,%s,%d", benchPrefix(k), 1+rng.IntN(100000)))
+	}
+	bed.Write("routes.csv", strings.Join(routes, "\n")+"\n")
+	bed.Traffic(rows...)
+	sortAndSearch(b, open(b, savedPage(b, bed.Path())))
 }
 
 func timed(f func()) time.Duration {

@@ -21,14 +21,14 @@ const patience = 2 * time.Minute
 
 // tab is a page in headless Chromium. A warning or an error on its console fails the test.
 type tab struct {
-	t   *testing.T
+	t   testing.TB
 	ctx context.Context
 
 	mu      sync.Mutex
 	console []string
 }
 
-func open(t *testing.T, url string) *tab {
+func open(t testing.TB, url string) *tab {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testenv.Program(t, "chromium")),
 		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
@@ -121,11 +121,34 @@ func (p *tab) shows(selector string, texts ...string) {
 	}
 }
 
-// marks waits until just these things on the map have a class.
+// lacks wants an element's text to be without a text now.
+func (p *tab) lacks(selector, text string) {
+	p.t.Helper()
+	if got := p.eval(fmt.Sprintf(`document.querySelector(%s).innerText`, quoted(selector))); strings.Contains(got, text) {
+		p.t.Errorf("%s has %q in %q", selector, text, got)
+	}
+}
+
+// marks waits until just these things on the map have a class. A line's id ends in 0 for in or from A, and in 1 for out or from B.
 func (p *tab) marks(class string, ids ...string) {
 	p.t.Helper()
 	slices.Sort(ids)
-	p.is(fmt.Sprintf(`%s.$('.%s').map((e) => e.id()).sort().join(' ')`, graph, class), strings.Join(ids, " "))
+	p.is(fmt.Sprintf(`%s.$('.%s').map((e) => e.id()).sort().join()`, graph, class), strings.Join(ids, ","))
+}
+
+// column waits until a column of the table, counted from 1, begins with these cells.
+func (p *tab) column(n int, cells ...string) {
+	p.t.Helper()
+	p.is(fmt.Sprintf(`[...document.querySelectorAll('#table td:nth-child(%d)')].slice(0, %d).map((td) => td.textContent).join()`, n, len(cells)), strings.Join(cells, ","))
+}
+
+// finds waits until a filter leaves just these rows of a tab, in this order.
+func (p *tab) finds(tab, filter string, names ...string) {
+	p.t.Helper()
+	p.click("#tab-" + tab)
+	p.is(`document.querySelector('#tabs [aria-current]').id + document.getElementById('filter').value`, "tab-"+tab)
+	p.do(chromedp.SendKeys(chromedp.ID("filter"), filter))
+	p.is(`[...document.querySelectorAll('#table td:first-child')].map((td) => td.textContent).join()`, strings.Join(names, ","))
 }
 
 // graph is the map's Cytoscape, which draws on a canvas.
@@ -141,6 +164,7 @@ func (p *tab) click(selector string) {
 func (p *tab) clickOnMap(id string) {
 	p.t.Helper()
 	var x, y float64
+	p.eval(`document.getElementById('map').scrollIntoView({block: 'nearest'})`)
 	at := p.eval(fmt.Sprintf(`((p, box) => [p.x + box.x, p.y + box.y].join(' '))(%s.getElementById(%s).renderedPosition(),
 		document.getElementById('map').getBoundingClientRect())`, graph, quoted(id)))
 	if _, err := fmt.Sscan(at, &x, &y); err != nil {

@@ -140,7 +140,7 @@ func (g *guest) agree(p *tab, edge string, used bool) {
 	if s.Steered != routes || routes == len(exits) || s.Plan.Selection.Unsteered == 0 {
 		t.Errorf("the status counts %d steered routes of %v; the demo must show a set and an untouched prefix", s.Steered, exits)
 	}
-	p.shows("#tiles", fmt.Sprintf("Prefixes steered %d of 6 %d routes", len(exits), routes))
+	p.shows("#tiles", fmt.Sprintf("Prefixes steered now %d of 6 %d routes", len(exits), routes))
 
 	sent := g.rib("neighbor", cfg.Routers[0].Address.String(), "adj-out")
 	for prefix, members := range exits {

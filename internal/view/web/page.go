@@ -12,7 +12,7 @@ import (
 	"text/template"
 )
 
-//go:embed page/*.html page/*.css page/*.js page/cytoscape/*.js
+//go:embed page/*.html page/*.css page/*.js page/cytoscape/*.js page/uplot/*.js page/uplot/*.css
 var pageFiles embed.FS
 
 // document is the page with its style and scripts inside it, so that it can also be saved as one file.
@@ -35,8 +35,9 @@ func source(names ...string) string {
 // newDocument allows the page its own style and scripts, connections to connect, and nothing else.
 func newDocument(connect, saved string) *document {
 	d := &document{
-		Style: source("style.css"), Library: source("cytoscape/cytoscape.min.js"), Saved: saved,
-		Script: source("dom.js", "source.js", "layout.js", "map.js", "summary.js", "panel.js", "tables.js", "main.js"),
+		Style: source("uplot/uPlot.min.css", "style.css"), Library: source("cytoscape/cytoscape.min.js", "uplot/uPlot.iife.min.js"), Saved: saved,
+		Script: source("dom.js", "figures.js", "prefixes.js", "address.js", "source.js", "table.js", "tables.js", "search.js",
+			"layout.js", "labels.js", "map.js", "graph.js", "summary.js", "panel.js", "main.js"),
 	}
 	hash := func(text string) string {
 		sum := sha256.Sum256([]byte(text))

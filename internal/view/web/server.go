@@ -18,8 +18,10 @@ import (
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
+	"github.com/mppfd/mppfd/internal/view/history"
 	"github.com/mppfd/mppfd/internal/view/metrics"
 	"github.com/mppfd/mppfd/internal/view/status"
+	"github.com/mppfd/mppfd/internal/view/utilization"
 )
 
 // Daemon is what the server reads. No method waits for the planner or holds up the guard.
@@ -28,15 +30,18 @@ type Daemon interface {
 	Healthy() error
 	Status() *status.Status
 	Network() *analysis.Network
-	// Analysis is nil until the first plan.
-	Analysis() *analysis.Analysis
+	// Picture is nil until the first plan.
+	Picture() *analysis.Picture
+	// Events lists what has happened, newest first.
+	Events() []status.Event
+	Graph(of []utilization.Usage) history.Graph
 	// Mirror returns what a standby needs, or nil if that has the known tag already.
 	Mirror(version int, known string) (mirror *standby.Mirror, etag string)
 	// Changes lists the recent changes of plan, newest first.
 	Changes() []status.Change
 	Explain(query netip.Prefix) *explain.Explanation
 	// Running and Routes are what a preview of a reload plans from.
-	Running(*analysis.Analysis) (*whatif.Running, error)
+	Running(*analysis.Picture) (*whatif.Running, error)
 	Routes(destinations []netip.Prefix) []whatif.Route
 	// Settings is what a preview compares the new configuration with.
 	Settings() *reload.Running

@@ -10,6 +10,8 @@ import (
 // Load adds up the load of flows on each resource, and their cost.
 type Load struct {
 	Cost indexed.CostSum
+	// Visit, if set, hears of each part of a flow that is added, with the arcs that carry it.
+	Visit func(entrance, exit int32, rate int64, over spf.Spread)
 
 	model *Model
 	load  []int64
@@ -29,6 +31,9 @@ func (l *Load) OverPath(entrance, exit int32, rate int64, arcs []int32) {
 		l.load[arc] += rate
 		cost += l.model.Arcs[arc].Cost
 	}
+	if l.Visit != nil {
+		l.Visit(entrance, exit, rate, spf.Spread{Arcs: arcs})
+	}
 	l.atPorts(entrance, exit, rate, cost)
 }
 
@@ -42,7 +47,10 @@ func (l *Load) OverIGP(entrance, exit int32, rate int64) {
 	if !reachable {
 		return
 	}
-	l.held.Add(l.model.Ports[entrance].Router, l.model.Ports[exit].Router, float64(rate))
+	head, tail := l.model.Ports[entrance].Router, l.model.Ports[exit].Router
+	if l.held.Add(head, tail, float64(rate)); l.Visit != nil {
+		l.Visit(entrance, exit, rate, l.model.IGP.Spread(head, tail))
+	}
 	l.atPorts(entrance, exit, rate, cost)
 }
 

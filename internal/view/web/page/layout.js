@@ -1,7 +1,6 @@
 // The map must look the same at every visit, and the library's own force layout is random and slow
-// at some hundred routers. So routers are placed here, by stress: on the map they stand as far
-// apart as they are in the network (Zheng, Pawar and Goodman, "Graph Drawing by Stochastic Gradient
-// Descent").
+// at some hundred routers. So routers without a position are placed here, by stress: on the map they stand as far
+// apart as they are in the network (Zheng, Pawar and Goodman, "Graph Drawing by Stochastic Gradient Descent").
 
 function seededRandom() {
   let seed = 1;
@@ -50,13 +49,14 @@ function springs(n, links, random) {
 function nudge(p, q, length, share) {
   const dx = p.x - q.x || 1e-6, dy = p.y - q.y, now = Math.sqrt(dx * dx + dy * dy);
   const step = share * (now - length) / now / 2;
-  p.x -= step * dx; p.y -= step * dy;
-  q.x += step * dx; q.y += step * dy;
+  if (!p.fixed) { p.x -= step * dx; p.y -= step * dy; }
+  if (!q.fixed) { q.x += step * dx; q.y += step * dy; }
 }
 
-function relax(n, all, random) {
+// relax places the points that fixed leaves out.
+function relax(fixed, all, random) {
   const rounds = 30;
-  const points = Array.from({ length: n }, () => ({ x: random(), y: random() }));
+  const points = fixed.map((p) => (p ? { ...p, fixed: true } : { x: random(), y: random() }));
   const first = all.reduce((most, spring) => Math.max(most, spring[2]), 1) ** 2, last = 0.02;
   for (let round = 0; round < rounds; round++) {
     const step = first * (last / first) ** (round / (rounds - 1));
@@ -88,19 +88,25 @@ function untidiness(points, links) {
   return sum;
 }
 
-// stretch turns the longest axis to lie along the box's, and fills the box.
+const mean = (items, value) => items.reduce((sum, item) => sum + value(item), 0) / items.length;
+
+const extent = (points, axis) => [Math.min, Math.max].map((most) => most(...points.map((p) => p[axis])));
+
+// level turns the longest axis to lie across the screen.
+function level(points) {
+  const [mx, my] = [mean(points, (p) => p.x), mean(points, (p) => p.y)];
+  const angle = Math.atan2(2 * mean(points, (p) => (p.x - mx) * (p.y - my)), mean(points, (p) => (p.x - mx) ** 2 - (p.y - my) ** 2)) / 2;
+  return points.map(({ x, y }) => ({ x: x * Math.cos(angle) + y * Math.sin(angle), y: y * Math.cos(angle) - x * Math.sin(angle) }));
+}
+
+// stretch fills a box around the origin, and distorts the shape only a little, or on a phone as much as names need.
 function stretch(points, box) {
-  const mean = (f) => points.reduce((sum, p) => sum + f(p), 0) / points.length;
-  const [mx, my] = [mean((p) => p.x), mean((p) => p.y)];
-  const angle = Math.atan2(2 * mean((p) => (p.x - mx) * (p.y - my)), mean((p) => (p.x - mx) ** 2 - (p.y - my) ** 2)) / 2 +
-    (box.height > box.width ? Math.PI / 2 : 0);
-  const turned = points.map(({ x, y }) => ({ x: x * Math.cos(angle) + y * Math.sin(angle), y: y * Math.cos(angle) - x * Math.sin(angle) }));
   const [x, y] = [['x', box.width], ['y', box.height]].map(([axis, room]) => {
-    const values = turned.map((p) => p[axis]), [low, high] = [Math.min(...values), Math.max(...values)];
-    return { middle: (low + high) / 2, scale: room / Math.max(high - low, 1.5) };
+    const [low, high] = extent(points, axis);
+    return { middle: (low + high) / 2, scale: room / Math.max(high - low, 1e-9) };
   });
-  const most = 1.8 * Math.min(x.scale, y.scale);
-  return turned.map((p) => ({ x: (p.x - x.middle) * Math.min(most, x.scale), y: (p.y - y.middle) * Math.min(most, y.scale) }));
+  const most = (box.height > box.width ? 4 : 1.8) * Math.min(x.scale, y.scale);
+  return points.map((p) => ({ x: (p.x - x.middle) * Math.min(most, x.scale), y: (p.y - y.middle) * Math.min(most, y.scale) }));
 }
 
 function separate(points, gap) {
@@ -114,39 +120,74 @@ function separate(points, gap) {
   }
 }
 
-// freeSpot finds the emptiest place around a router for one of its edges.
-function freeSpot(router, reach, taken, lines) {
-  const near = taken.filter((p) => p !== router && apart(p, router) < 3 * reach);
+// freeDirection finds the emptiest side of a router for one of its edges.
+function freeDirection(router, reach, taken, lines) {
+  const near = taken.filter((p) => p !== router && apart(p, router) < 4 * reach);
   const nearLines = lines.filter(([p, q]) => offLine(router, p, q) < 2 * reach);
   const crowding = (spot) =>
-    near.reduce((sum, p) => sum + 3 / (0.01 + (Math.hypot((p.x - spot.x) / 1.5, p.y - spot.y) / reach) ** 2), 0) +
+    near.reduce((sum, p) => sum + 6 / (0.01 + (Math.hypot((p.x - spot.x) / 2, p.y - spot.y) / reach) ** 2), 0) +
     nearLines.reduce((sum, [p, q]) => sum + 1 / (0.02 + (offLine(spot, p, q) / reach) ** 2), 0);
-  const spots = Array.from({ length: 24 }, (_, i) => {
-    const spot = { x: router.x + 1.3 * reach * Math.cos(i * Math.PI / 12), y: router.y + reach * Math.sin(i * Math.PI / 12) };
-    return { spot, crowding: crowding(spot) };
-  });
-  return spots.reduce((best, s) => (s.crowding < best.crowding ? s : best)).spot;
+  const sides = Array.from({ length: 24 }, (_, i) => ({ x: 1.4 * Math.cos(i * Math.PI / 12), y: 0.85 * Math.sin(i * Math.PI / 12) }));
+  return sides.map((side) => ({ side, crowding: crowding(beside(router, side, reach)) })).reduce((best, s) => (s.crowding < best.crowding ? s : best)).side;
 }
 
-// layOut returns a position for each router and each edge. Edges stand reach away from their routers.
-function layOut({ routers, links, edges }, box, reach) {
-  const random = seededRandom(), n = routers.length;
-  const index = new Map(routers.map((r, i) => [r.name, i]));
-  const median = links.map((l) => l.cost).sort((a, b) => a - b)[links.length >> 1];
-  const pairs = links.map((l) => [index.get(l.a), index.get(l.b), Math.max(0.5, Math.min(2.5, (l.cost / median) ** (n > 40 ? 0.8 : 0.25)))]);
-  const all = springs(n, pairs, random);
-  let best = relax(n, all, random);
+const beside = (p, side, reach) => ({ x: p.x + side.x * reach, y: p.y + side.y * reach });
+const reachIn = (box, things) => Math.min(76, box.width / 9, 0.52 * Math.sqrt(box.width * box.height / things));
+
+// placeRouters keeps the fixed points, which may be in any unit.
+function placeRouters(fixed, pairs) {
+  if (fixed.every(Boolean)) return fixed;
+  const random = seededRandom(), all = springs(fixed.length, pairs, random), known = all.filter(([i, j]) => fixed[i] && fixed[j]);
+  const origin = fixed.find(Boolean), unit = mean(known, ([i, j, length]) => apart(fixed[i], fixed[j]) / length) || 1;
+  const start = fixed.map((p) => p && { x: (p.x - origin.x) / unit, y: (p.y - origin.y) / unit });
+  let best = relax(start, all, random);
   for (let tries = pairs.length <= 100 ? 12 : 0; tries > 0; tries--) {
-    const other = relax(n, all, random);
+    const other = relax(start, all, random);
     if (untidiness(other, pairs) < untidiness(best, pairs)) best = other;
   }
-  const points = stretch(best, { width: Math.max(reach, box.width - 3 * reach), height: Math.max(reach, box.height - 2.2 * reach) });
-  separate(points, 0.5 * Math.sqrt(box.width * box.height / n));
-  const taken = [...points], lines = pairs.map(([a, b]) => [points[a], points[b]]);
-  for (const edge of edges) {
+  separate(best, fixed.length > 40 ? 0.3 : 0.5);
+  return origin ? best.map((p) => ({ x: origin.x + p.x * unit, y: origin.y + p.y * unit })) : level(best);
+}
+
+// shapeOf gives each router a place, and each edge a side of its router. What an earlier shape has stays where it was.
+function shapeOf(network, earlier) {
+  const routers = [...network.routers].sort((a, b) => byName(a.name, b.name)), { links, edges } = network;
+  const given = JSON.stringify(routers.filter((r) => r.position).map((r) => [r.name, r.position]));
+  const kept = earlier?.given === given ? earlier : { places: new Map(), sides: new Map() };
+  const index = new Map(routers.map((r, i) => [r.name, i])), median = links.map((l) => l.cost).sort((a, b) => a - b)[links.length >> 1];
+  const pairs = links.map((l) => [index.get(l.a), index.get(l.b), Math.max(0.5, Math.min(2.5, (l.cost / median) ** (routers.length > 40 ? 0.8 : 0.25)))]);
+  const places = placeRouters(routers.map((r) => (r.position ? { x: r.position.x, y: -r.position.y } : kept.places.get(r.name))), pairs);
+
+  const reach = reachIn({ width: 1000, height: 420 }, routers.length + edges.length), points = stretch(places, { width: 1000 - 4 * reach, height: 420 - 2 * reach });
+  const lines = pairs.map(([a, b]) => [points[a], points[b]]), sides = new Map(), ports = new Map();
+  // In the second round each edge knows where all the others are.
+  for (const edge of edges.length > 300 ? edges : [...edges, ...edges]) {
     const router = points[index.get(edge.router)];
-    taken.push(freeSpot(router, reach, taken, lines));
-    lines.push([router, taken.at(-1)]);
+    ports.delete(edge.name);
+    const others = [...ports.values()];
+    sides.set(edge.name, kept.sides.get(edge.name) ?? freeDirection(router, reach, points.concat(others.map(([, port]) => port)), lines.concat(others)));
+    ports.set(edge.name, [router, beside(router, sides.get(edge.name), reach)]);
   }
-  return { routers: points, edges: taken.slice(n) };
+  return { given, sides, places: new Map(routers.map((r, i) => [r.name, places[i]])) };
+}
+
+// layOut returns the position of each router and edge in a box around the origin, by name.
+function layOut({ edges }, { places, sides }, box) {
+  const reach = reachIn(box, places.size + edges.length), names = [...places.keys()];
+  const room = { width: box.width - Math.min(120, 1.5 * reach), height: box.height - 52 }, inner = { ...room };
+  let at;
+  // The edges stand out by more or less, so the routers' box is found by trying.
+  for (let tries = 0; tries < 3; tries++) {
+    const points = stretch([...places.values()], inner);
+    separate(points, Math.min(50, 0.8 * reach)); // routers of one site may have one position
+    const routers = new Map(names.map((name, i) => [name, points[i]]));
+    at = { routers, edges: new Map(edges.map((e) => [e.name, beside(routers.get(e.router), sides.get(e.name), reach)])) };
+    const all = [...points, ...at.edges.values()];
+    for (const [axis, size] of [['x', 'width'], ['y', 'height']]) {
+      const [low, high] = extent(all, axis), [first, last] = extent(points, axis);
+      inner[size] = Math.max(reach, room[size] - (high - low - (last - first)));
+      for (const p of all) p[axis] -= (low + high) / 2;
+    }
+  }
+  return at;
 }

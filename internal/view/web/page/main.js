@@ -1,16 +1,9 @@
-// State, and the events that change it. The view and the selection live in the address, so that
-// it can be sent to someone, and Back works.
+// Asking and drawing, and the events that call for them.
 
-const pollInterval = 1000;
-const saved = JSON.parse(byId('saved').textContent);
-const source = saved ? savedSource(saved) : liveSource();
-const state = { status: null, network: null, view: 'plan', selected: null, detail: null, tab: 'prefixes', filter: '', offset: 0 };
-const map = new NetworkMap(byId('map'), (selected) => go({ selected }));
-const kinds = ['prefix', 'neighbor', 'edge', 'router', 'link', 'lsp', 'unknown'];
-
-function go({ selected = state.selected, view = state.view }) {
-  location.hash = new URLSearchParams({ ...(selected && { [selected.kind]: selected.name }), ...(view === 'bgp' && { view }) });
-}
+const pollInterval = 1000, historyInterval = 2500;
+// Without an answer for staleAfter, nothing on the page may pass for the present.
+const staleAfter = 2500;
+const map = new NetworkMap(byId('map'));
 
 // latest wraps a step that waits for the source, so that a slow answer cannot replace a newer one.
 function latest(ask, use) {
@@ -22,104 +15,126 @@ function latest(ask, use) {
   };
 }
 
-const showSelection = latest(async () => {
-  const address = new URLSearchParams(location.hash.slice(1));
-  const kind = kinds.find((k) => address.has(k)), name = address.get(kind);
-  const asked = { selected: kind ? { kind, name } : null, view: address.get('view') === 'bgp' ? 'bgp' : 'plan' };
-  return { ...asked, detail: await detailOf(kind, name).catch((error) => error) };
-}, (next) => {
-  const isNew = JSON.stringify(next.selected) !== JSON.stringify(state.selected);
-  Object.assign(state, next);
-  const { content, lit } = panel(state);
-  fill(byId('panel'), content);
-  if (isNew) byId('panel').scrollTop = 0;
+// shown is the selection that state.detail is for, as JSON.
+let shown;
+
+function drawPanel() {
+  const selection = JSON.stringify(state.selected);
+  if (selection !== shown) return;
+  const { content, lit } = panel();
+  fill(byId('panel'), el('div', { data: { key: selection } }, content));
   map.show(state.network, state.view, lit);
-  for (const view of ['plan', 'bgp']) byId(`view-${view}`).ariaPressed = String(view === state.view);
-  fill(byId('caption'), caption(state, source));
-  showTable();
+}
+
+const showSelection = latest(askDetail, (detail) => {
+  const selection = JSON.stringify(state.selected);
+  if (selection !== shown) byId('panel').scrollTop = 0;
+  if (selection !== shown || !(detail instanceof Error && state.staleSince)) state.detail = detail;
+  shown = selection;
+  drawPanel();
 });
 
-async function detailOf(kind, name) {
-  if (kind === 'prefix') return parsePrefix(name) && source.explain(name);
-  if (kind === 'lsp') return (await source.list('lsps', name, 0, 1000)).items.find((lsp) => lsp.name === name);
-  const known = kind === 'neighbor' && state.status.plan && state.network.neighbors.some((n) => n.name === name);
-  return known ? source.neighbor(name) : null;
-}
-
-const showTable = latest(async () => {
-  const { rows } = tables[state.tab];
-  return rows ? pageOf(rows(state), state.filter, state.offset, pageSize) : source.list(state.tab, state.filter, state.offset, pageSize);
-}, (page) => {
-  if (page.offset > 0 && page.offset >= page.total) {
-    browse({});
-    return;
-  }
-  state.page = page;
-  const focused = document.activeElement.id;
-  fill(byId('tabs'), tabs(state, source));
-  fill(byId('table'), table(state));
-  fill(byId('pager'), pager(state));
-  byId(focused)?.focus({ preventScroll: true });
+const showTable = latest(() => askTable(tables[currentTab()]), (listing) => {
+  const table = tables[currentTab()];
+  state.listing = listing;
+  fill(byId('table'), el('div', { data: { key: currentTab() } }, drawTable(table, listing)));
+  fill(byId('pager'), drawPager(listing));
 });
 
-function browse(change) {
-  Object.assign(state, { offset: 0 }, change);
-  byId('filter').value = state.filter;
-  if (state.network) showTable();
+let graphedAt = 0;
+
+const showHistory = latest(async () => {
+  const port = source.live && graphedPort();
+  graphedAt = Date.now();
+  byId('history').hidden = !port;
+  return port && { port, history: await source.history(port) };
+}, (answer) => answer?.port && drawHistory(answer.port, answer.history));
+
+// drawFrame draws all that needs no further answer.
+function drawFrame() {
+  const { status, network, staleSince, view } = state, warnings = status.warnings.length;
+  document.title = `${staleSince ? '(no answer) ' : warnings ? `(${warnings}) ` : ''}mppfd AS${network.asn}`;
+  document.body.classList.toggle('selecting', Boolean(state.selected));
+  fill(byId('badges'), badges());
+  fill(byId('views'), viewSwitch());
+  fill(byId('alerts'), alerts());
+  fill(byId('tiles'), tiles());
+  fill(byId('caption'), caption());
+  fill(byId('tabs'), drawTabs());
+  fill(byId('table-note'), tables[currentTab()].note?.() ?? standing(view));
+  if (byId('filter').value !== state.filter) byId('filter').value = state.filter;
 }
 
-// find takes an exact name first, then a prefix, then any case, an AS number or a name's beginning.
-function find(text) {
-  const things = ['neighbor', 'edge', 'router', 'link'].flatMap((kind) => state.network[`${kind}s`].map((item) => ({ kind, ...item })));
-  const folded = text.toLowerCase();
-  return things.find((t) => t.name === text) ??
-    (parsePrefix(text) && { kind: 'prefix', name: text }) ??
-    things.find((t) => t.name.toLowerCase() === folded || t.asn && [`${t.asn}`, `as${t.asn}`].includes(folded)) ??
-    things.find((t) => t.name.toLowerCase().startsWith(folded)) ??
-    { kind: 'unknown', name: text };
+function draw() {
+  drawFrame();
+  return Promise.all([showSelection(), showTable(), showHistory()]);
 }
 
-// gist is all of a status that the rest of the page depends on.
-const gist = (status) => JSON.stringify({ ...status, at: null });
+// drawn is all of a status that the page was last drawn for, and mapped all that the network was last fetched for.
+// A refresh that fails half-way leaves them, and is tried again.
+let drawn, mapped;
 
-// drawn is the gist of what the page shows. A refresh that fails half-way leaves it, and is tried again.
-let drawn;
-
-async function refresh() {
-  const status = await source.status();
-  if (source.live) clock.ahead = Date.parse(status.at) - Date.now();
-  const changed = gist(status) !== drawn || state.detail instanceof Error || state.page instanceof Error;
-  const planOf = (s) => JSON.stringify([s?.started_at, s?.plan?.made_at, s?.reload.count, s?.role]);
-  if (planOf(status) !== planOf(state.status) || changed && status.role === 'standby') {
+async function refresh(status) {
+  const { plan, in_force: now, changes, reload, sessions } = status, gist = JSON.stringify({ ...status, at: null });
+  const basis = JSON.stringify([status.started_at, plan?.made_at, now, changes.events, reload.count, sessions.map((s) => s.state)]);
+  if (basis !== mapped) {
     state.network = await source.network();
-    const { neighbors, edges, routers } = state.network;
-    fill(byId('names'), [...neighbors, ...edges, ...routers].map(({ name }) => el('option', { value: name })));
+    state.names = namesOf(state.network);
+    fill(byId('names'), [...state.names.keys()].map((value) => el('option', { value })));
+    mapped = basis;
   }
   state.status = status;
-  if (!changed) return;
-  document.title = `${status.warnings.length ? `(${status.warnings.length}) ` : ''}mppfd AS${state.network.asn}`;
-  fill(byId('badges'), badges(state, source));
-  fill(byId('tiles'), tiles(state, source));
-  await showSelection();
-  drawn = gist(status);
+  if (gist !== drawn || state.detail instanceof Error || state.listing instanceof Error) await draw();
+  else if (Date.now() - graphedAt > historyInterval) await showHistory();
+  drawn = gist;
 }
 
-async function poll(lastHeard) {
-  let fault = null;
+// heard is when the status on the page was asked for, by the browser's clock, and fault why no newer one has come.
+let heard = null, fault = null, polling = false, pollTimer;
+const opened = Date.now();
+
+async function poll() {
+  if (polling) return;
+  clearTimeout(pollTimer);
+  polling = true;
   try {
-    if (!document.hidden || !state.status) await refresh();
+    const status = await source.status(), at = Date.now();
+    if (source.live) clock.ahead = Date.parse(status.at) - at;
+    // A slow table must not make the page look stale, so only the first answer is waited for.
+    const refreshed = refreshInTurn(status, at);
+    if (!heard) await refreshed;
   } catch (error) {
     fault = error;
   }
-  byId('outage').hidden = !fault;
-  document.body.classList.toggle('stale', Boolean(fault));
-  if (fault) {
-    fill(byId('outage'), `▲ mppfd does not answer (${fault.message}). `,
-      lastHeard && `This is how things stood at ${lastHeard.toLocaleTimeString()}. `, 'Trying again…');
-    if (!lastHeard) fill(byId('panel'), el('p.empty', 'Nothing to show until mppfd answers.'));
+  polling = false;
+  watch();
+  if (source.live) pollTimer = setTimeout(poll, pollInterval);
+}
+
+let refreshing = null;
+
+function refreshInTurn(status, at) {
+  if (refreshing && !state.staleSince) heard = at;
+  refreshing ??= refresh(status).then(() => { [heard, fault] = [Math.max(heard, at), null]; }, (error) => { fault = error; })
+    .finally(() => { refreshing = null; watch(); });
+  return refreshing;
+}
+
+// watch tells at once, and everywhere, when the daemon has stopped answering.
+function watch() {
+  if (!source.live) return;
+  const stale = Boolean(fault) || Date.now() - (heard ?? opened) > staleAfter, staleSince = stale && heard ? heard + clock.ahead : null;
+  byId('outage').hidden = !stale;
+  document.body.classList.toggle('stale', stale);
+  fill(byId('outage'), stale && [`▲ mppfd does not answer${fault ? ` (${fault.message})` : ''}. `,
+    heard && ['This is how things stood at ', moment(new Date(staleSince).toISOString()), '. '], 'Trying again…']);
+  if (stale && !heard) fill(byId('panel'), el('p.empty', 'Nothing to show until mppfd answers.'));
+  if (staleSince !== state.staleSince) {
+    state.staleSince = staleSince;
+    drawFrame();
+    drawPanel();
   }
-  for (const time of document.querySelectorAll('time')) time.textContent = age(time.dateTime);
-  if (source.live) setTimeout(poll, pollInterval, fault ? lastHeard : new Date());
+  for (const time of document.querySelectorAll('time.age')) time.textContent === age(time.dateTime) || (time.textContent = age(time.dateTime));
 }
 
 // Storage may be refused, as it is to some files; the choice then lasts for this visit.
@@ -137,36 +152,36 @@ const darkScheme = matchMedia('(prefers-color-scheme: dark)');
 function applyTheme(chosen) {
   document.documentElement.dataset.theme = remembered(chosen) ?? (darkScheme.matches ? 'dark' : 'light');
   map.restyle();
+  if (state.network) graphs.forEach((graph) => graph.redraw());
 }
 
 const buttons = {
-  'view-plan': () => go({ view: 'plan' }),
-  'view-bgp': () => go({ view: 'bgp' }),
   'zoom-in': () => map.zoom(1.6),
   'zoom-out': () => map.zoom(1 / 1.6),
   'zoom-fit': () => map.fit(),
-  close: () => go({ selected: null }),
-  health: () => go({ selected: null }),
-  previous: () => browse({ offset: Math.max(0, state.offset - pageSize) }),
-  next: () => browse({ offset: state.offset + pageSize }),
+  skip: () => byId('tabs').querySelector('a')?.focus(),
   theme: () => applyTheme(document.documentElement.dataset.theme === 'dark' ? 'light' : 'dark'),
 };
 
-document.addEventListener('click', ({ target }) => {
-  const button = target.closest('button');
-  if (button?.dataset.kind) {
-    go({ selected: button.dataset });
-    byId('panel').focus({ preventScroll: true });
-    byId('stage').scrollIntoView({ block: 'nearest' });
-  } else if (button?.dataset.tab) {
-    browse({ tab: button.dataset.tab, filter: '' });
-  } else {
-    buttons[button?.id]?.();
-  }
+// reveal brings the answer into sight, and takes the keyboard there.
+function reveal() {
+  const { top } = byId('panel').getBoundingClientRect();
+  byId('panel').focus({ preventScroll: true });
+  if (top < 0 || top > innerHeight / 2) byId('panel').scrollIntoView({ block: 'start' });
+}
+
+addEventListener('hashchange', async () => {
+  const before = JSON.stringify(state.selected);
+  Object.assign(state, readAddress());
+  if (!state.status) return;
+  await draw();
+  if (state.selected && JSON.stringify(state.selected) !== before) reveal();
 });
 
+document.addEventListener('click', ({ target }) => buttons[target.closest('button')?.id]?.());
+
 document.addEventListener('keydown', (event) => {
-  if (event.key === 'Escape') go({ selected: null });
+  if (event.key === 'Escape' && event.target.tagName !== 'INPUT') go({ selected: null });
   if (event.key === '/' && event.target.tagName !== 'INPUT') {
     event.preventDefault();
     byId('query').focus();
@@ -174,13 +189,22 @@ document.addEventListener('keydown', (event) => {
   }
 });
 
-byId('search').addEventListener('submit', (event) => {
+byId('search').addEventListener('submit', async (event) => {
   event.preventDefault();
   const text = byId('query').value.trim();
-  if (state.network) go({ selected: text ? find(text) : null });
+  if (state.status) go({ selected: text ? await find(text) : null });
 });
-byId('filter').addEventListener('input', ({ target }) => browse({ filter: target.value }));
-addEventListener('hashchange', () => state.network && showSelection());
+
+byId('filter').addEventListener('input', ({ target }) => {
+  history.replaceState(null, '', addressOf({ filter: target.value, page: '1' }));
+  dispatchEvent(new Event('hashchange'));
+});
+
+document.addEventListener('visibilitychange', () => {
+  watch();
+  if (source.live && !document.hidden) poll();
+});
 darkScheme.addEventListener('change', () => applyTheme());
 applyTheme();
+setInterval(watch, 250);
 poll();

@@ -12,63 +12,36 @@ function liveSource() {
     network: () => get('network'),
     neighbor: (name) => get('neighbor', { name }),
     explain: (prefix) => get('explain', { prefix }),
-    list: (name, q, offset, limit) => get(name, { q, offset, limit }),
+    heaviest: async ({ kind, name }, routing) => (await get('heaviest', { [kind]: name, routing })).directions,
+    history: ({ kind, name }) => get('history', { [kind]: name }),
+    list: (name, query) => get(name, query),
   };
 }
 
-function savedSource(saved) {
+function savedSource() {
+  const rows = saved.views.plan.prefixes;
+
   function explain(text) {
     const wanted = parsePrefix(text);
-    const covering = saved.prefixes.map((row) => ({ row, ...parsePrefix(row.prefix) })).filter((p) => covers(p, wanted));
-    const row = covering.sort((a, b) => b.length - a.length)[0]?.row;
-    const bare = { prefix: row?.prefix ?? text, exits: [], flows: [], ways: [], bgp_ways: [] };
-    if (!row) return { ...bare, summary: 'No prefix with traffic covers it.' };
-    const fate = row.egress ? `leaves by ${row.egress}` : row.reason ?? `ends at router ${row.egress_router}`;
-    return saved.explanations[row.prefix] ?? {
-      ...bare,
-      summary: `${rate(row.rate_bps)}: ${fate}. This file explains only the heaviest prefixes: ask mppfd explain for more.`,
-    };
+    const [prefix] = [...rows.map((row) => row.prefix), ...saved.idle].filter((p) => covers(parsedOnce(p), wanted))
+      .sort((a, b) => parsedOnce(b).length - parsedOnce(a).length);
+    const whole = saved.explanations[prefix], row = rows.find((r) => r.prefix === prefix);
+    if (whole) return { ...whole, router_exits: saved.choices[whole.router_exits] };
+    const bare = { prefix: prefix ?? text, exits: [], flows: [], ways: [], bgp_ways: [] };
+    if (!prefix) return { ...bare, summary: 'No prefix of this plan covers it.' };
+    const fate = row ? `${rate(row.rate_bps)}: ${row.exits ? `it leaves by ${row.exits.join(' and ')}` : row.reason}` : 'It is left to plain BGP: it has no traffic';
+    return { ...bare, summary: `${fate}. This file explains only the heaviest prefixes: ask mppfd explain for more.` };
   }
+
   return {
     live: false,
-    title: saved.title,
     status: async () => saved.status,
     network: async () => saved.network,
     neighbor: async (name) => saved.neighbors.find((n) => n.neighbor === name),
     explain: async (text) => explain(text),
-    list: async (name, q, offset, limit) => pageOf(saved[name], q, offset, limit),
+    heaviest: async ({ kind, name }, routing) => saved.views[routing].heaviest[`${kind}:${name}`] ?? [],
+    list: async (name, query) => listOf(tables[name], saved.views[query.routing][name], query),
   };
 }
 
-// pageOf filters and pages a list as the daemon does.
-function pageOf(items, q, offset, limit) {
-  const text = (item) => Object.values(item).flat().filter((value) => typeof value === 'string').join(' ').toLowerCase();
-  const found = q ? items.filter((item) => text(item).includes(q.toLowerCase())) : items;
-  return { total: found.length, offset, items: found.slice(offset, offset + limit) };
-}
-
-// parsePrefix reads an address or a prefix, or returns null.
-function parsePrefix(text) {
-  const [, address, digits] = /^([\da-f.:]+)(?:\/(0|[1-9]\d*))?$/i.exec(text) ?? [];
-  if (!address) return null;
-  const [width, step, groups] = address.includes(':') ? [128, 16n, groups6(address)] : [32, 8n, groups4(address)];
-  const length = Number(digits ?? width);
-  return groups && length <= width ? { width, length, bits: groups.reduce((sum, n) => sum << step | BigInt(n), 0n) } : null;
-}
-
-function groups4(address) {
-  const groups = address.split('.');
-  return groups.length === 4 && groups.every((n) => /^(0|[1-9]\d*)$/.test(n) && n < 256) ? groups.map(Number) : null;
-}
-
-function groups6(address) {
-  if (!URL.canParse(`http://[${address}]`)) return null;
-  const canonical = new URL(`http://[${address}]`).hostname.slice(1, -1);
-  const [left, right = []] = canonical.split('::').map((half) => half.split(':').filter(Boolean));
-  return [...left, ...Array(8 - left.length - right.length).fill('0'), ...right].map((n) => parseInt(n, 16));
-}
-
-function covers(outer, inner) {
-  const rest = BigInt(outer.width - outer.length);
-  return outer.width === inner.width && outer.length <= inner.length && outer.bits >> rest === inner.bits >> rest;
-}
+const source = saved ? savedSource() : liveSource();

@@ -1,97 +1,129 @@
-// The header, the tiles, and the panel while nothing is selected.
+// The header, the warnings, the tiles, and the panel while nothing is selected.
 
-function badges({ status, network }, source) {
-  const as = el('span.muted', `AS${network.asn}`);
+// isInForce reports whether a view shows the network as it is.
+function isInForce(view) {
+  const { in_force: now } = state.status;
+  return view === 'in_force' || now?.routing === view;
+}
+
+// standing says in a few words what a view's figures are.
+function standing(view) {
+  if (isInForce(view)) return state.staleSince ? `In force at ${timeOfDay(state.staleSince)}` : 'In force now';
+  return view === 'plan' ? 'Planned, not in force' : 'If nothing were steered';
+}
+
+function badges() {
+  const { status, network, staleSince } = state, as = el('span.muted', `AS${network.asn}`);
   if (!source.live) {
-    return [as, el('span.badge.accent', 'Offline plan'), el('span.muted', `${source.title}, ${new Date(status.at).toLocaleString()}`)];
+    return [as, el('span.badge.accent', saved.what_if ? 'What if' : 'Offline plan'),
+      el('span', saved.title, el('span.muted', `, ${new Date(status.at).toLocaleString('en-GB', { dateStyle: 'medium', timeStyle: 'short' })}`))];
   }
-  const steering = status.plan?.enforced, warnings = status.warnings.length;
+  if (staleSince) return [as, el('span.badge.bad', `✕ No answer since ${timeOfDay(staleSince)}`)];
+  const { routing } = status.in_force, warnings = status.warnings.length;
+  const doing = { plan: 'Steering', part: 'Steering in part' }[routing] ?? (status.mode === 'observe' ? 'Observing' : 'Not steering');
   return [
-    as,
-    el(`span.badge.${steering ? 'accent' : 'warn'}`, steering ? 'Steering' : status.mode === 'observe' ? 'Observing' : 'Not steering'),
+    as, el(`span.badge.${routing === 'plan' ? 'accent' : 'warn'}`, doing),
     status.role !== 'primary' && el('span.badge', status.role === 'acting' ? 'Standby, acting' : 'Standby'),
-    warnings ? el('button.badge.bad', { id: 'health' }, `▲ ${count(warnings, 'warning')}`) : el('span.badge.good', '✓ Healthy'),
+    warnings ? el('span.badge.bad', `▲ ${count(warnings, 'warning')}`) : el('span.badge.good', '✓ Healthy'),
   ];
 }
 
-const tile = (title, figure, detail, bad) => el('div.card.tile', el('h2', title), el(bad ? 'strong.bad' : 'strong', figure), el('p', detail));
+const viewSwitch = () => Object.entries(views).filter(([view]) => source.live || view !== 'in_force')
+  .map(([view, { name }]) => choice('a', `view-${view}`, { view, page: '1' }, view === state.view, name));
 
-function costTile(plan) {
-  const { load, complete } = plan;
-  const [plain, cost, bound] = ['bgp_cost', 'cost', 'lower_bound'].map((key) => plan[`wide_${key}`] ?? plan[key]);
-  const title = 'Cost against plain BGP';
-  if (!load || !plain) return tile(title, '–', load ? 'Plain BGP uses no backbone' : 'Only the primary knows');
-  const change = (load.wide_cost ?? load.cost) / plain - 1;
-  let detail = 'No bound while traffic is unplaced';
-  if (complete) detail = cost > bound && bound ? `Within ${Math.ceil(1e4 * (cost / bound - 1)) / 100}% of the least possible` : '';
-  if (complete && cost === bound) detail = 'The least possible';
-  // Plain BGP can be cheaper, since it heeds no capacity.
-  if (change > 0 && load.bgp.excess_bps > load.plan.excess_bps) detail = `Avoids ${rate(load.bgp.excess_bps - load.plan.excess_bps)} of overload`;
-  return tile(title, change ? (change < 0 ? '−' : '+') + percent(Math.abs(change), 1) : 'The same', detail);
+function alerts() {
+  const shown = 3, items = state.status.warnings.map((text) => el('p', el('span.sign', '▲ '), el('span', linked(text))));
+  return [items.slice(0, shown), items.length > shown && el('details', el('summary', `${items.length - shown} more`), items.slice(shown))];
 }
 
-function tiles({ status }, source) {
-  const { plan, sessions, traffic } = status;
-  const up = sessions.filter((s) => s.state === 'up').length, down = sessions.filter((s) => s.state === 'down' && !s.excused).length;
+const tile = (title, figure, details, bad) => el('div.card.tile', el('h2', title), el(bad ? 'strong.bad' : 'strong', figure),
+  details.map((detail) => detail && el('p', detail)));
+
+const wide = (item, key) => item[`wide_${key}`] ?? item[key];
+const peak = (strain) => shareOf(strain.fullest, 'plan'); // a strain has its own load in that field
+const fullestName = ({ fullest: u }) => u && [pick(u.kind, u.name), ` ${u.direction}`];
+
+function costChange(cost, plain) {
+  if (cost === plain) return '±0%';
+  return plain ? (cost < plain ? '−' : '+') + percent(Math.abs(cost / plain - 1), 1) : 'higher';
+}
+
+function costNote(plan) {
+  const { load } = plan, [cost, bound] = [wide(plan, 'cost'), wide(plan, 'lower_bound')];
+  // Plain BGP can be cheaper, since it heeds no capacity.
+  if (wide(load, 'cost') > wide(plan, 'bgp_cost') && load.bgp.excess_bps > load.plan.excess_bps) return `Avoids ${rate(load.bgp.excess_bps - load.plan.excess_bps)} of overload`;
+  if (!plan.complete) return 'No bound while traffic is unplaced';
+  if (cost === bound) return 'The least possible';
+  return cost > bound && bound > 0 && `Within ${Math.ceil(1e4 * (cost / bound - 1)) / 100}% of the least possible`;
+}
+
+const plannedCost = (plan) => costChange(wide(plan.load, 'cost'), wide(plan, 'bgp_cost'));
+const ofAllPrefixes = (n, { prefixes, selection }) => (selection ? `${number(n)} of ${number(prefixes + selection.unsteered_prefixes)}` : number(n));
+
+function trafficTile({ plan, traffic, role }) {
   const flows = traffic.live?.flows
     ? [count(traffic.live.flows, 'flow'), ', measured ', ago(traffic.live.measured_at)]
-    : [count(traffic.flows, 'flow'), traffic.updated_at && [', written ', ago(traffic.updated_at)]];
-  const live = source.live && [
-    tile('Sessions up', `${up} of ${sessions.length}`, down ? `${down} down` : 'None down', down > 0),
-  ];
-  if (!plan) return [tile('Traffic placed', '–', flows), tile('Steered routes', '–', 'No plan yet'), live];
-  const peak = (strain) => shareOf(strain.fullest, 'plan');
+    : [count(traffic.flows + traffic.configured_flows, 'flow'), traffic.updated_at && [', written ', ago(traffic.updated_at)]];
+  const unplaced = plan && plan.offered_bps - plan.placed_bps;
+  return tile('Traffic', plan ? rate(plan.offered_bps) : '–',
+    [role === 'standby' ? 'As the primary has it' : flows, plan && (unplaced ? `The plan leaves ${rate(unplaced)} unplaced` : 'The plan places all of it')]);
+}
+
+function offlineTiles({ plan }) {
   return [
-    tile('Traffic placed', plan.offered_bps ? percent(plan.placed_bps / plan.offered_bps, 1) : '–',
-      plan.offered_bps ? `${rate(plan.placed_bps)} of ${rate(plan.offered_bps)}` : 'There is no traffic'),
-    costTile(plan),
-    plan.load && tile('Fullest edge or link', shareText(peak(plan.load.plan)), `${percent(peak(plan.load.bgp))} under plain BGP`, plan.load.plan.overloaded),
-    plan.selection
-      ? tile(source.live && plan.enforced ? 'Prefixes steered' : 'Prefixes to steer', `${number(plan.prefixes)} of ${number(plan.prefixes + plan.selection.unsteered_prefixes)}`,
-        source.live ? [`${count(status.steered_routes, 'route')}, planned `, ago(plan.made_at)] : `${count(plan.lsps, 'LSP')}, by ${plan.algorithm}`)
-      : source.live ? tile('Steered routes', number(status.steered_routes), [`${count(plan.lsps, 'LSP')}, planned `, ago(plan.made_at)])
-      : tile('Prefixes planned', number(plan.prefixes), `${count(plan.lsps, 'LSP')}, by ${plan.algorithm}`),
-    tile('Traffic', rate(plan.offered_bps), flows),
-    live,
+    saved.cut_off_bps > 0 && tile('Cut off', rate(saved.cut_off_bps), [`${percent(saved.cut_off_bps / plan.offered_bps, 1)} of the traffic`], true),
+    tile('Fullest under the plan', shareText(peak(plan.load.plan)), [fullestName(plan.load.plan), `${percent(peak(plan.load.bgp))} under plain BGP`], plan.load.plan.overloaded),
+    tile('Prefixes to steer', ofAllPrefixes(plan.prefixes, plan), [`By ${plan.algorithm}`, count(plan.lsps, 'LSP')]),
+    tile('Cost of the plan', sentence(plannedCost(plan)), ['Against plain BGP', costNote(plan)]),
+    trafficTile(state.status),
   ];
 }
 
-function caption({ status: { plan }, view }, source) {
+function tiles() {
+  const { status, staleSince } = state;
+  if (!source.live) return offlineTiles(status);
+  const { plan, sessions, in_force: { routing, reason, prefixes, load } } = status, whole = routing === 'plan';
+  const when = staleSince ? `at ${timeOfDay(staleSince)}` : 'now', unknown = status.role === 'standby' && plan ? 'Only the primary knows' : 'Not known yet';
+  const [up, silent] = ['up', 'unknown'].map((wanted) => sessions.filter((s) => s.state === wanted).length);
+  const down = sessions.filter((s) => s.state === 'down' && !s.excused).length;
+  return [
+    load ? tile(`Fullest ${when}`, shareText(peak(load)), [
+      fullestName(load), !whole && `Would be ${percent(peak(plan.load.plan))} under the plan`, routing !== 'bgp' && `${percent(peak(load.bgp))} under plain BGP`,
+    ], load.overloaded) : tile(`Fullest ${when}`, '–', [unknown]),
+    tile(`In force ${when}`, { plan: 'The plan', part: 'Part of the plan', bgp: 'Plain BGP' }[routing],
+      reason ? [linked(reason)] : [`By ${plan.algorithm}`, ['Planned ', ago(plan.made_at)]]),
+    tile(`Prefixes steered ${when}`, plan && status.role !== 'standby' ? ofAllPrefixes(prefixes, plan) : number(prefixes),
+      [count(status.steered_routes, 'route'), plan && (whole ? count(plan.lsps, 'LSP') : `Would be ${number(plan.prefixes)} under the plan`)]),
+    load ? tile(`Cost ${when}`, sentence(costChange(wide(load, 'cost'), wide(load, 'bgp_cost'))),
+      ['Against plain BGP', whole ? costNote(plan) : `Would be ${plannedCost(plan)} under the plan`]) : tile(`Cost ${when}`, '–', [unknown]),
+    trafficTile(status),
+    tile('Sessions up', `${up} of ${sessions.length}`, [down ? `${down} down` : 'None down', silent > 0 && `${silent} not known`], down > 0),
+  ];
+}
+
+function caption() {
+  const { status: { plan, in_force: now }, network, view } = state;
   if (!plan) return 'Waiting for the first plan';
   if (!plan.load) return 'A standby knows the paths, but not the loads';
-  const { overloaded } = plan.load[view];
-  const what = view === 'bgp'
-    ? source.live && !plan.enforced ? 'In force now' : 'If nothing were steered'
-    : source.live && plan.enforced ? 'In force now' : 'If the plan were in force';
-  return `${what}: ${overloaded ? count(overloaded, 'edge or link', 'edges or links') : 'nothing'} overloaded`;
+  const overloaded = fullest(network, view).filter((u) => shareOf(u, view) > 1).length, unseen = now?.load?.unseen_routers;
+  return [el('b', standing(view)), `: ${overloaded ? count(overloaded, 'edge or link', 'edges or links') : 'nothing'} overloaded`,
+    unseen && [', without the exits of ', few('router', unseen)]];
 }
 
-function overview({ status, network, view }) {
-  const fullest = [...network.edges, ...network.links].map((item) => fuller(item, view))
-    .filter((u) => shareOf(u, view)).sort((a, b) => shareOf(b, view) - shareOf(a, view)).slice(0, 6);
-  const last = status.changes.last, mostChips = 60;
+function overview() {
+  const { status: { plan, notes, warnings }, network, view, staleSince } = state;
+  const steered = view === 'plan' || view === 'in_force' && isInForce('plan');
   return [
-    status.warnings.length
-      ? section('Needs attention', status.warnings.map((text) => el('p.notice', `▲ ${sentence(text)}`)))
-      : el('p.notice.good', '✓ Nothing needs attention'),
-    section('Could be better', status.notes?.map((text) => el('p.muted', sentence(text)))),
-    section('Heaviest steered prefixes', view === 'plan' && status.plan?.selection?.heaviest.map((p) => el('div.item',
-      el('div.row', el('span', pick('prefix', p.prefix), ' by ', exitPicks(p.exits)), el('span', rate(p.rate_bps))),
-      el('p.muted', sentence(p.because))))),
-    section(view === 'bgp' ? 'Fullest under plain BGP' : 'Fullest under the plan', fullest.map((u) =>
+    warnings.length === 0 && !staleSince && el('p.notice.good', '✓ Nothing needs attention'),
+    section(`Fullest ${under(view)}`, fullest(network, view).slice(0, 6).map((u) =>
       el('div.gauged', el('span', pick(u.kind, u.name), el('span.muted', ` ${u.direction}`)), meter(shareOf(u, view))))),
-    section('More capacity would help most', view === 'plan' && status.plan?.upgrades.slice(0, 3).map((u) => el('div.gauged',
+    section(isInForce('plan') ? 'Heaviest steered prefixes' : 'Heaviest prefixes that the plan would steer', steered && plan?.selection?.heaviest.map((p) => el('div.item',
+      el('div.row', el('span', pick('prefix', p.prefix), ' by ', exitPicks(p.exits)), el('span', rate(p.rate_bps))),
+      el('p.muted', linked(p.because))))),
+    section('Latest changes', state.detail?.items?.map((e) => el('div.item.row', pick('change', `${e.id}`, sentence(e.text)), el('span.muted', ago(e.at))))),
+    section('More capacity would help the plan most', steered && plan?.upgrades.slice(0, 3).map((u) => el('div.gauged',
       el('span', pick(u.kind === 'link' ? 'link' : 'edge', u.name), el('span.muted', ` ${{ ingress: 'in', egress: 'out' }[u.kind] ?? `${u.from} to ${u.to}`}`)),
       el('span.muted', u.places_more ? 'places more traffic' : 'lowers the cost')))),
-    section('Neighbors', network.neighbors.length > 0 && [
-      el('div.chips', network.neighbors.slice(0, mostChips).map((n) => pick('neighbor', n.name, 'button'))),
-      network.neighbors.length > mostChips && el('p.muted', `Search finds the other ${network.neighbors.length - mostChips}.`),
-    ]),
-    section('Last change', last && [el('p', changeCounts(last), ', ', ago(last.at)), el('p.muted', sentence(last.cause))]),
+    section('Could be better', notes?.map((text) => el('p.muted', linked(text)))),
   ];
-}
-
-function changeCounts({ moved, added, removed }) {
-  const parts = [[moved, 'moved'], [added, 'newly steered'], [removed, 'no longer steered']].filter(([n]) => n);
-  return parts.map(([n, what], i) => `${i ? number(n) : count(n, 'prefix', 'prefixes')} ${what}`).join(', ') || 'No prefix to steer';
 }

@@ -1,126 +1,156 @@
-// The tables. A column is [title, cell, isNumber]. One with rows is paged here, the others by the source.
+// The tables, in the order of their tabs. The words of the long ones are those of lists.go.
 
-const pageSize = 25;
-const dash = () => el('span.muted', '–');
+const text = (title, key, cell, rest) => ({ title, key, cell, ...rest });
+const figure = (title, key, format = number, value = (item) => item[key]) => (
+  { title, key, number: true, right: true, value: (item) => value(item) ?? -1, cell: (item) => (value(item) === undefined ? dash() : format(value(item))) });
 
-const byFullness = (items, view) => [...items].sort((a, b) => shareOf(fuller(b, view), view) - shareOf(fuller(a, view), view));
+const nameColumn = (kind) => text(sentence(kind), 'name', (item) => pick(kind, item.name), { value: (item) => item.name });
+const stateColumn = (kind) => text('State', 'state', (item) => serviceBadge(item, kind) || dash(), { value: (item) => outOfService(item, kind) || 'z' });
 
-const usageColumns = (titles) => titles.map((title, i) => [title, ({ usage }, { view }) => (usage[i]
-  ? [meter(shareOf(usage[i], view)), el('span.muted', ` ${scaled(loadOf(usage[i], view)).join('')} of ${scaled(usage[i].capacity_bps).join('')}`)]
-  : dash())]);
+const usageColumns = (...titles) => titles.map((title, i) => ({
+  title, key: title.toLowerCase().replaceAll(' ', '_'), number: true, value: ({ usage }) => shareOf(usage[i], state.view),
+  cell: ({ usage }) => (usage[i]
+    ? [meter(shareOf(usage[i], state.view)), ' ', el('span.muted.whole', `${rate(loadOf(usage[i], state.view))} of ${rate(usage[i].capacity_bps)}`)]
+    : dash()),
+}));
 
-const named = (kind) => (item) => [pick(kind, item.name), outOfService(item) && [' ', el('span.badge', outOfService(item))]];
+// troubleFirst puts what is down first, then the fullest.
+const troubleFirst = (items, kind) => [...items].sort((a, b) => (outOfService(b, kind) === 'down') - (outOfService(a, kind) === 'down') ||
+  (a.usage ? fullness(b, state.view) - fullness(a, state.view) : 0));
+
+const few = (kind, names, most = 4) => (names.length ? [picks(kind, names.slice(0, most)), names.length > most && ` and ${names.length - most} more`] : dash());
 
 // feeds lists the flow exporters and the BMP connections in one form.
 const feeds = ({ traffic, bmp }) => [
   ...(traffic.live?.collector.exporters ?? []).map((e) => (
-    { router: e.router, kind: `${e.protocol ?? 'flows'} from ${e.address}`, state: e.state, taken: count(e.counted, 'record'), left: e.dropped })),
+    { router: e.router, kind: `${e.protocol || 'flows'} from ${e.address}`, state: e.state, taken: e.counted, unit: 'record', left: e.dropped })),
   ...(bmp?.routers ?? []).map((r) => ({
     router: r.router, kind: 'BMP', state: !r.connected ? 'down' : r.post_policy && !r.loading && !r.unreadable ? 'up' : 'loading',
-    taken: count(r.announced, 'route'), left: r.skipped,
+    taken: r.announced, unit: 'route', left: r.skipped,
   })),
 ];
 
+const steeredText = (p) => (p.steered ? p.why ?? 'steered' : 'not steered');
+const holds = (prefix, word) => /\.\d+\.\d+\.\d+$|:/.test(word) && !word.includes('/') && covers(parsedOnce(prefix), parsedOnce(word) ?? {});
+const ofEveryView = () => 'The same in every view';
+
+const eventLooks = {
+  stop: 'bad', down: 'bad', refused: 'bad', steering: 'good', up: 'good', moved: 'accent', role: 'warn', planned: 'outline',
+};
+
+function shiftItem(s) {
+  const from = s.from && exitPicks(s.from.split(' + ')), to = s.to && exitPicks(s.to.split(' + '));
+  const causes = { unneeded: 'it is no longer needed there', lost: 'its exit, an entrance or a link was lost', overload: 'to relieve an overload', gain: 'it costs less' };
+  const why = (!['lost', 'unneeded'].includes(s.cause) && s.because) || causes[s.cause];
+  let where = to ? ['steered to ', to] : ['no longer steered to ', from];
+  if (from && to) where = s.from === s.to ? ['new entrance or path to ', to] : ['from ', from, ' to ', to];
+  return el('div.item', el('div.row', el('span', pick('prefix', s.prefix), ' ', where), el('span', rate(s.rate_bps))), why && el('p.muted', linked(why)));
+}
+
+const shiftItems = (e) => [e.shifts.map(shiftItem), e.prefixes > e.shifts.length && el('p.item.muted', `and ${number(e.prefixes - e.shifts.length)} lighter ones`)];
+
 const tables = {
   prefixes: {
-    title: 'Prefixes',
-    empty: 'No prefix has traffic yet.',
+    title: 'Prefixes', list: 'prefixes', sort: '-rate_bps', key: (p) => p.prefix,
+    empty: () => (state.status.role === 'standby' && state.view === 'bgp' ? 'Only the primary knows.' : 'No prefix has traffic yet.'),
+    words: (p) => [p.prefix, rate(p.rate_bps), `${p.flows}`, steeredText(p), ...p.exits ?? [], ...(p.unplaced_bps ? [`${rate(p.unplaced_bps)}:`, p.reason] : [])],
+    covers: (p, word) => holds(p.prefix, word),
     columns: [
-      ['Prefix', (p) => pick('prefix', p.prefix)],
-      ['Traffic', (p) => rate(p.rate_bps), true],
-      ['Flows', (p) => p.flows, true],
-      ['Exits', (p) => (p.exits ? exitPicks(p.exits) : dash())],
-      ['Steered', (p) => (p.steered ? sentence(p.why ?? 'yes') : el('span.muted', 'not steered'))],
-      ['Unplaced', (p) => (p.unplaced_bps ? `${rate(p.unplaced_bps)}: ${p.reason}` : dash())],
+      text('Prefix', 'prefix', (p) => pick('prefix', p.prefix), { value: (p) => p.prefix, compare: comparePrefixes }),
+      figure('Traffic', 'rate_bps', rate),
+      figure('Flows', 'flows', String),
+      text('Exits', 'exits', (p) => (p.exits ? exitPicks(p.exits) : dash()), { value: (p) => p.exits?.join(' ') ?? '' }),
+      text('Steered', 'steered', (p) => (p.steered ? linked(steeredText(p)) : el('span.muted', steeredText(p))), { value: steeredText }),
+      text('Unplaced', 'unplaced_bps', (p) => (p.unplaced_bps ? `${rate(p.unplaced_bps)}: ${p.reason}` : dash()), { number: true, value: (p) => p.unplaced_bps }),
     ],
   },
   edges: {
-    title: 'Edges',
-    empty: 'No edge is configured.',
-    rows: ({ network, view }) => byFullness(network.edges, view),
+    title: 'Edges', key: (e) => e.name, rows: () => troubleFirst(state.network.edges, 'edge'), also: (e) => e.neighbors,
+    empty: () => 'No edge is configured.',
     columns: [
-      ['Edge', named('edge')],
-      ['Router', (e) => pick('router', e.router)],
-      ['Neighbors', (e) => [picks('neighbor', e.neighbors.slice(0, 3)), e.neighbors.length > 3 && ` and ${e.neighbors.length - 3} more`]],
-      ...usageColumns(['In', 'Out']),
+      nameColumn('edge'), stateColumn('edge'), text('Router', 'router', (e) => pick('router', e.router)),
+      text('Neighbors', 'neighbors', (e) => few('neighbor', e.neighbors)), ...usageColumns('In', 'Out'),
     ],
   },
   links: {
-    title: 'Links',
-    empty: 'No link is configured.',
-    rows: ({ network, view }) => byFullness(network.links, view),
+    title: 'Links', key: (l) => l.name, rows: () => troubleFirst(state.network.links, 'link'), also: (l) => `${l.b}-${l.a}`,
+    empty: () => 'No link is configured.',
     columns: [
-      ['Link', named('link')], ['A', (l) => pick('router', l.a)], ['B', (l) => pick('router', l.b)], ['Cost', (l) => l.cost, true],
-      ...usageColumns(['A to B', 'B to A']),
+      nameColumn('link'), stateColumn('link'), text('A', 'a', (l) => pick('router', l.a)), text('B', 'b', (l) => pick('router', l.b)),
+      figure('Cost', 'cost', String), ...usageColumns('A to B', 'B to A'),
+    ],
+  },
+  routers: {
+    title: 'Routers', key: (r) => r.name, note: ofEveryView, also: (r) => r.edges,
+    empty: () => 'No router is configured.',
+    rows() {
+      const { routers, edges, links } = state.network, edgesAt = Map.groupBy(edges, (e) => e.router);
+      const ends = Map.groupBy(links.flatMap((l) => [l.a, l.b]), (name) => name);
+      return troubleFirst(routers, 'router').map((r) => ({ ...r, edges: edgesAt.get(r.name)?.map((e) => e.name) ?? [], links: ends.get(r.name)?.length ?? 0 }));
+    },
+    columns: [nameColumn('router'), stateColumn('router'), text('Edges', 'edges', (r) => few('edge', r.edges, 6)), figure('Links', 'links', String)],
+  },
+  neighbors: {
+    title: 'Neighbors', key: (n) => n.name, note: ofEveryView, also: (n) => [`as${n.asn}`, ...n.edges, ...n.addresses],
+    empty: () => 'No neighbor is configured.',
+    rows() {
+      const sessions = Map.groupBy(state.status.sessions, (s) => s.neighbor);
+      return troubleFirst(state.network.neighbors, 'neighbor').map((n) => ({ ...n, addresses: sessions.get(n.name)?.map((s) => s.address) ?? [] }));
+    },
+    columns: [
+      nameColumn('neighbor'), stateColumn('neighbor'), figure('AS', 'asn', String, (n) => n.asn || undefined), text('Role', 'role', (n) => n.role ?? dash()),
+      text('Edges', 'edges', (n) => few('edge', n.edges)),
+      text('Addresses', 'addresses', (n) => [n.addresses.slice(0, 4).join(', '), n.addresses.length > 4 && ` and ${n.addresses.length - 4} more`]),
     ],
   },
   sessions: {
-    title: 'Sessions',
-    empty: 'No session is configured.',
-    rows: ({ status }) => [...status.sessions].sort((a, b) => (b.state === 'down') - (a.state === 'down')),
+    title: 'Sessions', key: (s) => `${s.edge} ${s.address}`, note: ofEveryView,
+    rows: () => [...state.status.sessions].sort((a, b) => (b.state === 'down') - (a.state === 'down')),
+    empty: () => 'No session is configured.',
     columns: [
-      ['With', (s) => (s.router ? ['router ', pick('router', s.router)] : pick('neighbor', s.neighbor))],
-      ['State', stateBadge],
-      ['Edge', (s) => (s.edge ? pick('edge', s.edge) : dash())],
-      ['Address', (s) => s.address],
-      ['Speaker', (s) => s.speaker ?? dash()],
-      ['ID', (s) => s.id ?? dash(), true],
-      ['Routes', (s) => (s.state === 'unknown' ? dash() : number(s.routes)), true],
+      text('With', 'with', (s) => (s.router ? ['router ', pick('router', s.router)] : pick('neighbor', s.neighbor))),
+      text('State', 'state', stateBadge), text('Edge', 'edge', (s) => (s.edge ? pick('edge', s.edge) : dash())),
+      text('Address', 'address', (s) => s.address ?? dash()), text('Speaker', 'speaker', (s) => s.speaker ?? dash()),
+      figure('ID', 'id', String), figure('Routes', 'routes', String, (s) => (s.state === 'unknown' ? undefined : s.routes)),
     ],
   },
   feeds: {
-    title: 'Feeds',
-    empty: 'No router has connected by BMP yet.',
-    wanted: ({ status }) => status.bmp || status.traffic.live,
-    rows: ({ status }) => feeds(status),
+    title: 'Feeds', key: (f) => `${f.router} ${f.kind}`, note: ofEveryView, rows: () => feeds(state.status),
+    wanted: () => state.status.bmp || state.status.traffic.live,
+    empty: () => 'No router has connected by BMP yet.',
     columns: [
-      ['Router', (f) => pick('router', f.router)], ['Feed', (f) => f.kind], ['State', stateBadge], ['Taken', (f) => f.taken, true],
-      ['Left out', (f) => Object.entries(f.left).filter(([, n]) => n).map(([why, n]) => `${number(n)} ${why.replaceAll('_', ' ')}`).join(', ') || dash()],
+      text('Router', 'router', (f) => pick('router', f.router)), text('Feed', 'feed', (f) => f.kind), text('State', 'state', stateBadge),
+      { ...figure('Taken', 'taken'), cell: (f) => count(f.taken, f.unit) },
+      text('Left out', 'left', (f) => Object.entries(f.left).filter(([, n]) => n).map(([why, n]) => `${number(n)} ${why.replaceAll('_', ' ')}`).join(', ') || dash()),
     ],
   },
   lsps: {
-    title: 'LSPs',
-    empty: 'The plan needs no LSP.',
+    title: 'LSPs', list: 'lsps', sort: '-bandwidth_bps', key: (l) => l.name,
+    empty() {
+      if (state.view === 'bgp') return 'Plain BGP uses no LSP.';
+      return state.view === 'in_force' && state.status.plan?.lsps ? `No route follows an LSP now. The plan has ${count(state.status.plan.lsps, 'LSP')}.` : 'The plan needs no LSP.';
+    },
+    words: (l) => [l.name, l.path.join(' → '), `${l.color}`, `${l.label}`, rate(l.bandwidth_bps), `${l.prefix_count}`],
+    covers: (l, word) => /[.:]/.test(word) && l.prefixes.some((p) => p.includes(word) || holds(p, word)),
     columns: [
-      ['LSP', (l) => pick('lsp', l.name)], ['Path', (l) => pathText(l.path)], ['Color', (l) => l.color, true], ['Label', (l) => l.label, true],
-      ['Bandwidth', (l) => rate(l.bandwidth_bps), true], ['Prefixes', (l) => number(l.prefix_count), true],
-    ],
+      nameColumn('lsp'), text('Path', 'path', (l) => pathPicks(l.path), { value: (l) => l.path.join(' ') }), figure('Color', 'color', String),
+      figure('Label', 'label', String), figure('Bandwidth', 'bandwidth_bps', rate), figure('Prefixes', 'prefix_count', String),
+    ].map((column, i) => (i ? column : { ...column, title: 'LSP' })),
   },
   changes: {
-    title: 'Changes',
-    empty: 'The plan has not changed yet.',
-    wanted: (_, source) => source.live,
+    title: 'Changes', list: 'events', sort: '-id', key: (e) => e.id, wanted: () => source.live,
+    note: () => (state.view === 'plan' ? 'What happened, and the plans that were only shown' : 'What really happened'),
+    empty: () => 'Nothing has happened yet.',
     columns: [
-      ['When', (c) => ago(c.at)],
-      ['Cause', (c) => sentence(c.cause)],
-      ['What changed', (c) => el('details', el('summary', changeCounts(c)),
-        c.shifts.map((s) => el('p', pick('prefix', s.prefix), ` ${shiftText(s)}`, el('span.muted', ` ${rate(s.rate_bps)}${s.because || s.cause ? `, ${s.because ?? s.cause}` : ''}`))),
-        c.moved + c.added + c.removed > c.shifts.length && el('p.muted', 'and lighter ones'))],
+      text('When', 'id', (e) => el('span.whole', pick('change', `${e.id}`, `#${e.id}`), ' ', moment(e.at), el('span.muted', ' ', ago(e.at))), { number: true }),
+      text('Kind', 'kind', (e) => el(`span.badge.${eventLooks[e.kind] ?? ''}`, e.kind)),
+      text('What happened', 'text', (e) => (e.shifts ? [opener(`${e.id}`, sentence(e.text)), openRows().includes(`${e.id}`) && shiftItems(e)] : linked(e.text))),
+      text('Cause', 'cause', (e) => (e.cause ? linked(e.cause) : dash())),
     ],
   },
 };
 
-function tabs(state, source) {
-  return Object.entries(tables).filter(([, t]) => !t.wanted || t.wanted(state, source)).map(([name, { title }]) => {
-    const tab = el('button', { id: `tab-${name}`, role: 'tab', ariaSelected: String(name === state.tab) }, title);
-    tab.dataset.tab = name;
-    return tab;
-  });
-}
+const offeredTabs = () => Object.keys(tables).filter((name) => tables[name].wanted?.() ?? !tables[name].wanted);
+const currentTab = () => (offeredTabs().includes(state.tab) ? state.tab : usual.tab);
 
-function table(state) {
-  const { columns, empty } = tables[state.tab], { page } = state;
-  if (page instanceof Error) return el('p.empty', `No answer: ${page.message}`);
-  if (!page.items.length) return el('p.empty', state.filter ? `Nothing matches “${state.filter}”.` : empty);
-  return el('table',
-    el('thead', el('tr', columns.map(([title, , isNumber]) => el(isNumber ? 'th.number' : 'th', title)))),
-    el('tbody', page.items.map((item) => el('tr', columns.map(([, cell, isNumber]) => el(isNumber ? 'td.number' : 'td', cell(item, state)))))));
-}
-
-function pager({ page: { total, offset } }) {
-  return total > pageSize && [
-    el('span.muted', `${number(offset + 1)}–${number(Math.min(total, offset + pageSize))} of ${number(total)}`),
-    el('button.link', { id: 'previous', disabled: offset === 0 }, 'Previous'),
-    el('button.link', { id: 'next', disabled: offset + pageSize >= total }, 'Next'),
-  ];
-}
+const drawTabs = () => offeredTabs().map((tab) => choice('a', `tab-${tab}`, { tab, filter: '', sort: '', page: '1', open: '' }, tab === currentTab(), tables[tab].title));
