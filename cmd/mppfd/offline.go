@@ -40,7 +40,7 @@ func (n *networkFlags) inputs(cmd *cobra.Command) (*config.Config, *problem.File
 		return nil, nil, errors.New("no traffic to plan for: set traffic.file or give --traffic")
 	}
 	for _, warning := range cfg.Warnings() {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", terminal.Printable(warning))
 	}
 	files, err := n.files(cmd, cfg)
 	return cfg, files, err

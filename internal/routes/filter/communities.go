@@ -92,7 +92,7 @@ func (n *Neighbor) count(attrs *rib.Attrs) int {
 // Drained reports whether a session's edge or router is, so that it is sent GRACEFUL_SHUTDOWN (RFC 8326).
 func Drained(cfg *config.Config, s *config.Session) bool {
 	return slices.ContainsFunc(cfg.Edges, func(e config.Edge) bool {
-		return e.Name == s.Edge && (e.Drain || slices.ContainsFunc(cfg.Routers, func(r config.Router) bool { return r.Name == e.Router && r.Drain }))
+		return e.Name == s.Edge && (e.Drain || slices.ContainsFunc(cfg.Routers, func(r config.Router) bool { return r.Name == e.Router && (r.Drain || r.Down) }))
 	})
 }
 
