@@ -94,3 +94,15 @@ func TestPasswordIsReadBesideTheFileAndNeverPrinted(t *testing.T) {
 		t.Error("the password prints")
 	}
 }
+
+func TestAPositionNeedsBothItsNumbers(t *testing.T) {
+	cfg, err := parse("f.yaml", []byte("asn: 64500\nrouters: [{name: a, position: {x: 0, y: -3.5}}, {name: b}]\n"))
+	if err != nil || cfg.Routers[0].Position != (Position{0, -3.5, true}) || cfg.Routers[1].Position.Given {
+		t.Fatalf("got %+v, %v", cfg, err)
+	}
+	for position, want := range map[string]string{"{x: 1}": "position.y", "{x: 1, y: north}": "want a number", "[1, 2]": "want keys from: x, y", "{x: .nan, y: 1}": "want a number"} {
+		if _, err := parse("f.yaml", []byte("asn: 64500\nrouters: [{name: a, position: "+position+"}]\n")); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%s: got %v, want %q", position, err, want)
+		}
+	}
+}

@@ -122,6 +122,21 @@ func TestPreviewShowsWhatAReloadThenDoes(t *testing.T) {
 	})
 }
 
+func TestPreviewTellsWhatIsInForceFromWhatIsPlanned(t *testing.T) {
+	b := network(t, testbed.Beside)
+	b.Edit("mode: steer", "mode: observe")
+	b.Write("traffic.csv", "neighbor,prefix,rate,ingress\nacme,"+far+",7G,par-in\n")
+	b.Start()
+	const overload, now = "1 edge or link overloaded, the fullest at 140%\n", "In force   plain BGP, since the mode is observe: "
+	for _, then := range []string{"plain BGP routes the traffic: " + overload + "Planned    would have nothing overloaded", "nothing overloaded, the fullest at 70%"} {
+		var text strings.Builder
+		if err := preview(t, b).Print(&text); err != nil || !strings.Contains(text.String(), now+overload+"Then       "+then) {
+			t.Errorf("got %v and\n%s", err, &text)
+		}
+		b.Edit("mode: ", "mode: steer # ")
+	}
+}
+
 func TestPreviewPlansFromMeasuredTraffic(t *testing.T) {
 	b, exporters := measured(t, "")
 	exporters.send(map[string]float64{"ams": 0, "par": 3})

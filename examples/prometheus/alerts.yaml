@@ -54,20 +54,15 @@ groups:
         annotations:
           summary: "Session {{ $labels.id }} with {{ $labels.neighbor }} on {{ $labels.edge }} is down"
 
-      # The load that counts is the plan's while that is in force, and else plain BGP's.
       - alert: MppfdEdgeOverloaded
-        expr: |
-          (mppfd_edge_load_bps and on (job, instance) mppfd_plan_enforced == 1 or mppfd_edge_bgp_load_bps)
-            / mppfd_edge_capacity_bps > 1
+        expr: mppfd_edge_in_force_load_bps / mppfd_edge_capacity_bps > 1
         for: 5m
         labels: {severity: critical}
         annotations:
           summary: "Edge {{ $labels.edge }} ({{ $labels.direction }}) is at {{ $value | humanizePercentage }}"
 
       - alert: MppfdLinkOverloaded
-        expr: |
-          (mppfd_link_load_bps and on (job, instance) mppfd_plan_enforced == 1 or mppfd_link_bgp_load_bps)
-            / mppfd_link_capacity_bps > 1
+        expr: mppfd_link_in_force_load_bps / mppfd_link_capacity_bps > 1
         for: 5m
         labels: {severity: critical}
         annotations:

@@ -8,7 +8,7 @@ tests:
       - {series: 'mppfd_mode{job="mppfd",instance="a",mode="steer"}', values: 1x21}
       - {series: 'mppfd_edge_capacity_bps{job="mppfd",instance="a",edge="ams-1",direction="out"}', values: 100x21}
       - {series: 'mppfd_edge_load_bps{job="mppfd",instance="a",edge="ams-1",direction="out"}', values: 90x21}
-      - {series: 'mppfd_edge_bgp_load_bps{job="mppfd",instance="a",edge="ams-1",direction="out"}', values: 130x21}
+      - {series: 'mppfd_edge_in_force_load_bps{job="mppfd",instance="a",edge="ams-1",direction="out"}', values: 90x10 130x10}
     alert_rule_test:
       - {eval_time: 10m, alertname: MppfdEdgeOverloaded}
       - {eval_time: 10m, alertname: MppfdNotSteering}

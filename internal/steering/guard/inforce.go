@@ -110,15 +110,17 @@ func (s steered) placement(prefix netip.Prefix, wanted func(member) bool) optimi
 
 // flows returns the planned flows without those whose entrance the routes had no room for. One that no route binds to its LSP has only its first router.
 func (s steered) flows(unbound *bool) []optimizer.PlacedFlow {
-	flows := make([]optimizer.PlacedFlow, 0, len(s.intent.flows))
-	for _, f := range s.intent.flows {
-		if s.cutTags > 0 && !s.recommends(&f) {
-			continue
-		}
-		if len(f.Path) > 1 && !s.intent.plan.IGPPaths && !s.binds(f.Path[0], f.Path[len(f.Path)-1]) {
+	lacksLSP := func(f optimizer.PlacedFlow) bool {
+		return len(f.Path) > 1 && !s.intent.plan.IGPPaths && !s.binds(f.Path[0], f.Path[len(f.Path)-1])
+	}
+	if s.cutTags == 0 && !slices.ContainsFunc(s.intent.flows, lacksLSP) {
+		return s.intent.flows
+	}
+	flows := slices.DeleteFunc(slices.Clone(s.intent.flows), func(f optimizer.PlacedFlow) bool { return s.cutTags > 0 && !s.recommends(&f) })
+	for i := range flows {
+		if f := &flows[i]; lacksLSP(*f) {
 			f.Path, f.Links, *unbound = f.Path[:1:1], nil, true
 		}
-		flows = append(flows, f)
 	}
 	return flows
 }

@@ -66,6 +66,11 @@ func NewPicture(s *Analysis, announced *guard.InForce, newer *planning.Planned) 
 		p.InForce.Routing = status.PlainBGP
 	}
 	if p.Fault != nil {
+		if !whole { // a standby knows only the ways of the prefixes that it steers
+			part := &optimizer.Plan{Algorithm: s.Plan.Algorithm, Prefixes: slices.Clone(s.Plan.Prefixes)}
+			part.Prefixes = slices.DeleteFunc(part.Prefixes, func(p optimizer.Placement) bool { return announced.Lacks(p.Prefix) })
+			p.now = newRouting(s.Config, nil, part)
+		}
 		return p
 	}
 	planned, inForce := p.Usage, p.Usage

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -15,12 +16,17 @@ import (
 )
 
 const (
-	// patience is how long a reader waits for a plan to be announced, or for the routes and traffic to be gathered again.
-	patience = 200 * time.Millisecond
-	// grace is how long the planner gets to follow a change by itself, while the routes are still the plan's.
-	grace = time.Second
-	// After gathering that took longer than cheap, there is a rest of restPerWork times as long.
-	cheap       = 20 * time.Millisecond
+	// A reader of a network with more than smallPlan placements waits at most patience for a new picture, and then gets the last.
+	smallPlan = 1000
+	patience  = 50 * time.Millisecond
+	// installPatience is how long a picture waits for the guard to announce a new plan.
+	installPatience = 5 * time.Second
+	// While the routes are still the plan's, the planner gets leastGrace to follow a change by itself, or gracePerWork times
+	// as long as it last took.
+	leastGrace   = time.Second
+	gracePerWork = 3
+	// After gathering the routes and traffic for longer than cheap, there is a rest of restPerWork times as long.
+	cheap       = 50 * time.Millisecond
 	restPerWork = 9
 )
 
@@ -42,48 +48,71 @@ type Present struct {
 	Events func() uint64
 	Pose   func(latest *optimizer.Plan, unannounced func(netip.Prefix) bool) *planning.Planned
 
-	mu        sync.Mutex
-	picture   *analysis.Picture
-	announced *guard.InForce
-	newer     *planning.Planned
+	picture atomic.Pointer[analysis.Picture]
 
-	gathering sync.Mutex
-	posed     *planning.Planned
+	mu sync.Mutex
+	// next is closed when an update that has not yet begun ends. It is nil if no one waits for one.
+	next chan struct{}
 	// behindSince is when the plan was first seen to lag. It is zero while it does not.
 	behindSince time.Time
-	// done is closed when the gathering that began at began ends. It is nil if there is none.
-	done             chan struct{}
-	began, restUntil time.Time
+
+	// updating guards the rest.
+	updating  sync.Mutex
+	announced *guard.InForce
+	posed     *planning.Planned
+	restUntil time.Time
 }
 
 // Picture returns nil before the first plan.
 func (p *Present) Picture() *analysis.Picture {
-	for start := time.Now(); p.Guard.Installing() && time.Since(start) < patience; {
+	p.mu.Lock()
+	if p.next == nil {
+		p.next = make(chan struct{})
+		go p.updateInTurn(p.next)
+	}
+	done := p.next
+	p.mu.Unlock()
+	var timeout <-chan time.Time
+	if last := p.picture.Load(); last != nil && len(last.Plan.Prefixes) > smallPlan {
+		timeout = time.After(patience)
+	}
+	select {
+	case <-done:
+	case <-timeout:
+	}
+	return p.picture.Load()
+}
+
+func (p *Present) updateInTurn(done chan struct{}) {
+	defer close(done)
+	defer logPanic(p.Log)
+	p.updating.Lock()
+	defer p.updating.Unlock()
+	p.mu.Lock()
+	p.next = nil
+	p.mu.Unlock()
+
+	s := p.Analysis()
+	if s == nil {
+		return
+	}
+	for start := time.Now(); p.Guard.Installing() && time.Since(start) < installPatience; s = p.Analysis() {
 		time.Sleep(time.Millisecond)
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	s, announced := p.Analysis(), p.announced
-	if s == nil {
-		return nil
-	}
+	announced, posed := p.announced, p.posed
 	if announced == nil || announced.Version != p.Guard.Version() {
-		announced = p.Guard.InForce()
+		p.announced = p.Guard.InForce()
 	}
-	newer := p.newerThan(s.Planned, announced, s.Enforced && !announced.Follows(s.Plan, s.Steered()))
-	if p.picture == nil || p.picture.Analysis != s || announced != p.announced || newer != p.newer {
-		p.picture, p.announced, p.newer = analysis.NewPicture(s, announced, newer), announced, newer
+	p.catchUp(s)
+	if last := p.picture.Load(); last == nil || last.Analysis != s || announced != p.announced || posed != p.posed {
+		p.picture.Store(analysis.NewPicture(s, p.announced, p.posed))
 	}
-	return p.picture
 }
 
 // lag returns for how long the routes or the traffic have differed from those of a plan.
 func (p *Present) lag(planned *planning.Planned) (_ time.Duration, behind bool) {
-	p.gathering.Lock()
-	defer p.gathering.Unlock()
-	if p.posed != nil && (p.posed.Seen <= planned.Seen || planned.Problem == nil) {
-		p.posed = nil
-	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if planned.Problem == nil || planned.Seen >= p.Events() {
 		p.behindSince = time.Time{}
 		return 0, false
@@ -92,40 +121,16 @@ func (p *Present) lag(planned *planning.Planned) (_ time.Duration, behind bool) 
 	return time.Since(p.behindSince), true
 }
 
-// newerThan returns the routes and traffic if they have changed since a plan was made, or else nil.
-func (p *Present) newerThan(planned *planning.Planned, announced *guard.InForce, urgent bool) *planning.Planned {
-	lag, behind := p.lag(planned)
-	if !behind {
-		return nil
+// catchUp gathers the routes and traffic if they are newer than the plan's.
+func (p *Present) catchUp(s *analysis.Analysis) {
+	lag, behind := p.lag(s.Planned)
+	if p.posed != nil && (!behind || p.posed.Seen <= s.Seen) {
+		p.posed = nil
 	}
-	p.gathering.Lock()
-	defer p.gathering.Unlock()
-	if (urgent || lag > grace) && (p.posed == nil || p.posed.Seen < p.Events()) && p.done == nil && !time.Now().Before(p.restUntil) {
-		p.done, p.began = make(chan struct{}), time.Now()
-		go p.gather(planned.Plan, announced)
-	}
-	if done, deadline := p.done, p.began.Add(patience); done != nil {
-		p.gathering.Unlock()
-		select {
-		case <-done:
-		case <-time.After(time.Until(deadline)):
+	due := lag > max(leastGrace, gracePerWork*s.Took) || s.Enforced && !p.announced.Follows(s.Plan, s.Steered())
+	if start := time.Now(); behind && due && (p.posed == nil || p.posed.Seen < p.Events()) && !start.Before(p.restUntil) {
+		if p.posed = p.Pose(s.Plan, p.announced.Lacks); time.Since(start) > cheap {
+			p.restUntil = time.Now().Add(restPerWork * time.Since(start))
 		}
-		p.gathering.Lock()
 	}
-	return p.posed
-}
-
-func (p *Present) gather(latest *optimizer.Plan, announced *guard.InForce) {
-	var posed *planning.Planned
-	defer logPanic(p.Log)
-	defer func() {
-		p.gathering.Lock()
-		defer p.gathering.Unlock()
-		if took := time.Since(p.began); took > cheap || posed == nil {
-			p.restUntil = time.Now().Add(restPerWork * max(took, cheap))
-		}
-		close(p.done)
-		p.posed, p.done = posed, nil
-	}()
-	posed = p.Pose(latest, announced.Lacks)
 }

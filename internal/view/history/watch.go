@@ -71,8 +71,11 @@ func (w *Watcher) Run(ctx context.Context) {
 func (w *Watcher) RecordLoads(ctx context.Context) {
 	task.Every(ctx, time.Second, func() {
 		defer logPanic(w.Log)
-		if current := w.Current(); current != nil && current.Config.HTTP.IsValid() {
-			w.Loads.Add(time.Now(), w.Present.Picture().Usage)
+		if current := w.Current(); current == nil || !current.Config.HTTP.IsValid() {
+			return
+		}
+		if picture := w.Present.Picture(); picture != nil {
+			w.Loads.Add(time.Now(), picture.Usage)
 		}
 	})
 }

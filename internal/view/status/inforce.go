@@ -56,7 +56,7 @@ func (f *InForce) print(out *terminal.Output) {
 	if f.Load == nil {
 		return
 	}
-	out.Line("Load", "%s", f.Load.Strain.Named())
+	out.Line("Load", "%s", f.Load.Named())
 	if n := len(f.Load.Unseen); n > 0 {
 		out.Line("", "without the exits of %s", terminal.Count(n, "router that has no session", "routers that have no session"))
 	}

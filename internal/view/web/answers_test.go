@@ -137,6 +137,9 @@ func TestChoicesLastThroughUpdatesAndInTheAddress(t *testing.T) {
 	copied := open(t, p.eval("location.href"))
 	copied.column(1, "fra-out", "par-out")
 	copied.shows("#panel", "ams-fra link")
+	p.click(`#panel a[data-key="router:fra"]`)
+	p.shows("#panel", "fra router")
+	p.column(1, "fra-out", "par-out")
 	copied.is("document.getElementById('filter').value + ' ' + document.querySelector('#views [aria-current]').text", "out Plan")
 }
 

@@ -127,6 +127,9 @@ func BenchmarkAnswers(b *testing.B) {
 // sortAndSearch times the page from a click or a keystroke until its table has changed.
 func sortAndSearch(b *testing.B, p *tab) {
 	p.shows("#pager", "of 50,000")
+	p.readable(3)
+	p.eval("requestIdleCallback(() => requestAnimationFrame(() => requestIdleCallback(() => { window.drawn = true; })))")
+	p.is("window.drawn", "true")
 	p.eval(`window.measure = (act, start = performance.now()) => {
 		window.took = null;
 		new MutationObserver((_, observer) => { observer.disconnect(); requestAnimationFrame(() => { window.took = performance.now() - start; }); })

@@ -77,6 +77,11 @@ func Save(w io.Writer, report Report, facts explain.Facts) error {
 			all.Status.Warnings = slices.Insert(all.Status.Warnings, 0, shownRate(all.CutOff)+" of "+shownRate(s.Plan.Offered)+" is cut off: it has no way in, through or out")
 		}
 	}
+	for _, r := range s.Config.Routers {
+		if r.Address.IsValid() {
+			all.Status.Sessions = append(all.Status.Sessions, learnt.Session{Router: r.Name, Address: r.Address, State: learnt.Unknown})
+		}
+	}
 	for n, session := range s.Config.Sessions() {
 		all.Status.Sessions = append(all.Status.Sessions, learnt.Session{
 			Neighbor: n.Name, ID: session.ID, Edge: session.Edge, Speaker: session.Speaker, Address: session.Address, State: learnt.Unknown,

@@ -273,6 +273,12 @@ func TestAStandbysPageSaysWhatItKnows(t *testing.T) {
 	p.search("fra-out")
 	p.shows("#panel", "fra-out edge", "north at fra-out")
 
+	reload(t, primary, "mode: steer", "mode: observe")
+	p.shows("#badges", "Observing Standby")
+	p.shows("#table", "Only the primary knows the prefixes that are not steered")
+	reload(t, primary, "mode: observe", "mode: steer")
+	p.shows("#badges", "Steering Standby")
+
 	primary.Stop()
 	p.shows("#badges", "Standby, acting")
 	p.shows("#tiles", "Fullest now 80%")

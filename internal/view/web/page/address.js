@@ -26,6 +26,16 @@ function addressOf(change) {
   return `#${new URLSearchParams([...(next.selected ? [[next.selected.kind, next.selected.name]] : []), ...changed])}`;
 }
 
+// withTable gives an address the table as it is now.
+function withTable(address) {
+  const given = new URLSearchParams(address.slice(1));
+  for (const key of ['tab', 'filter', 'sort', 'page', 'open']) {
+    if (state[key] === usual[key]) given.delete(key);
+    else given.set(key, state[key]);
+  }
+  return `#${given}`;
+}
+
 function go(change) {
   location.hash = addressOf(change);
 }

@@ -14,9 +14,10 @@ function placeLabels(labels, marks, { width, height }) {
     if (placed.length === mostLabels) break;
     const w = Math.ceil(ruler.measureText(label.text).width) + 2 * labelPadding, middle = Math.max(0, Math.min(width - w, x - w / 2));
     const around = [[middle, y - h - 5], [middle, y + 5], [x + 6, y - h / 2], [x - w - 6, y - h / 2], [x, y - h - 4], [x - w, y - h - 4], [x, y + 4], [x - w, y + 4]];
+    const further = label.centred ? [[middle, y - 1.5 * h - 3], [middle, y + h / 2 + 3]] : [];
     const near = marks.filter((m) => Math.abs(m.x - x) < w + 10 && Math.abs(m.y - y) < 2 * h);
     const hides = ([left, top]) => near.filter((m) => m.x > left - 3 && m.x < left + w + 3 && m.y > top - 3 && m.y < top + h + 3).length;
-    const spots = [...(label.centred ? [[middle, y - h / 2]] : []), ...(label.fixed ? [] : around.sort((a, b) => hides(a) - hides(b)))];
+    const spots = [...(label.centred ? [[middle, y - h / 2]] : []), ...(label.fixed ? [] : [...around.sort((a, b) => hides(a) - hides(b)), ...further])];
     const box = spots.map(([left, top]) => ({ left: Math.round(left), top: Math.round(top), width: w })).find(isFree);
     if (box) placed.push({ ...label, ...box });
   }

@@ -171,11 +171,19 @@ function reveal() {
 }
 
 addEventListener('hashchange', async () => {
-  const before = JSON.stringify(state.selected);
+  const before = { ...state };
   Object.assign(state, readAddress());
   if (!state.status) return;
-  await draw();
-  if (state.selected && JSON.stringify(state.selected) !== before) reveal();
+  const selects = JSON.stringify(state.selected) !== JSON.stringify(before.selected);
+  if (selects || ['view', 'graph', 'span'].some((key) => state[key] !== before[key])) {
+    await draw();
+    if (selects && state.selected) reveal();
+    return;
+  }
+  // Only the table has changed, and the addresses of the other links.
+  drawFrame();
+  for (const link of document.querySelectorAll('#stage a')) link.hash = withTable(link.hash);
+  showTable();
 });
 
 document.addEventListener('click', ({ target }) => buttons[target.closest('button')?.id]?.());

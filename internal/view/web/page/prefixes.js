@@ -24,10 +24,7 @@ function covers(outer, inner) {
   return outer.width === inner.width && outer.length <= inner.length && outer.bits >> rest === inner.bits >> rest;
 }
 
-function comparePrefixes(a, b) {
-  const [p, q] = [parsedOnce(a), parsedOnce(b)];
-  return p.width - q.width || Number(p.bits > q.bits) - Number(p.bits < q.bits) || p.length - q.length;
-}
+const comparePrefixes = (p, q) => p.width - q.width || Number(p.bits > q.bits) - Number(p.bits < q.bits) || p.length - q.length;
 
 const parsed = new Map();
 

@@ -20,6 +20,7 @@ function liveSource() {
 
 function savedSource() {
   const rows = saved.views.plan.prefixes;
+  requestAnimationFrame(() => setTimeout(() => rows.forEach((row) => parsedOnce(row.prefix)))); // ahead of the first sort
 
   function explain(text) {
     const wanted = parsePrefix(text);

@@ -114,7 +114,7 @@ function overview() {
   const { status: { plan, notes, warnings }, network, view, staleSince } = state;
   const steered = view === 'plan' || view === 'in_force' && isInForce('plan');
   return [
-    warnings.length === 0 && !staleSince && el('p.notice.good', '✓ Nothing needs attention'),
+    warnings.length === 0 && !staleSince && (source.live ? isInForce(view) : view === 'plan') && el('p.notice.good', '✓ Nothing needs attention'),
     section(`Fullest ${under(view)}`, fullest(network, view).slice(0, 6).map((u) =>
       el('div.gauged', el('span', pick(u.kind, u.name), el('span.muted', ` ${u.direction}`)), meter(shareOf(u, view))))),
     section(isInForce('plan') ? 'Heaviest steered prefixes' : 'Heaviest prefixes that the plan would steer', steered && plan?.selection?.heaviest.map((p) => el('div.item',

@@ -2,7 +2,8 @@
 // A column has a title, a key by which the address names it, a cell, and a value to sort by. One of numbers sorts largest first.
 
 const pageSize = 25;
-const byName = new Intl.Collator('en', { numeric: true }).compare;
+const collator = new Intl.Collator('en', { numeric: true });
+const byName = (a, b) => (a === b ? 0 : collator.compare(a, b));
 const textOf = (content) => el('div', content).textContent;
 
 function orderOf(columns, sort) {

@@ -52,11 +52,11 @@ const shiftItems = (e) => [e.shifts.map(shiftItem), e.prefixes > e.shifts.length
 const tables = {
   prefixes: {
     title: 'Prefixes', list: 'prefixes', sort: '-rate_bps', key: (p) => p.prefix,
-    empty: () => (state.status.role === 'standby' && state.view === 'bgp' ? 'Only the primary knows.' : 'No prefix has traffic yet.'),
+    empty: () => (state.status.role === 'standby' ? 'Only the primary knows the prefixes that are not steered.' : 'No prefix has traffic yet.'),
     words: (p) => [p.prefix, rate(p.rate_bps), `${p.flows}`, steeredText(p), ...p.exits ?? [], ...(p.unplaced_bps ? [`${rate(p.unplaced_bps)}:`, p.reason] : [])],
     covers: (p, word) => holds(p.prefix, word),
     columns: [
-      text('Prefix', 'prefix', (p) => pick('prefix', p.prefix), { value: (p) => p.prefix, compare: comparePrefixes }),
+      text('Prefix', 'prefix', (p) => pick('prefix', p.prefix), { value: (p) => parsedOnce(p.prefix), compare: comparePrefixes }),
       figure('Traffic', 'rate_bps', rate),
       figure('Flows', 'flows', String),
       text('Exits', 'exits', (p) => (p.exits ? exitPicks(p.exits) : dash()), { value: (p) => p.exits?.join(' ') ?? '' }),
@@ -112,7 +112,7 @@ const tables = {
       text('State', 'state', stateBadge), text('Edge', 'edge', (s) => (s.edge ? pick('edge', s.edge) : dash())),
       text('Address', 'address', (s) => s.address ?? dash()), text('Speaker', 'speaker', (s) => s.speaker ?? dash()),
       figure('ID', 'id', String), figure('Routes', 'routes', String, (s) => (s.state === 'unknown' ? undefined : s.routes)),
-    ],
+    ].filter(({ key }) => source.live || !['state', 'routes'].includes(key)),
   },
   feeds: {
     title: 'Feeds', key: (f) => `${f.router} ${f.kind}`, note: ofEveryView, rows: () => feeds(state.status),
