@@ -58,8 +58,8 @@ type Guard struct {
 	watched atomic.Pointer[map[netip.Prefix]bool]
 	// waiting counts the prefixes whose hand-back is under way.
 	waiting atomic.Int64
-	// version counts the changes to where the routes lead traffic.
-	version atomic.Uint64
+	// version counts the changes to where the routes lead traffic, and churn adds up the traffic of each.
+	version, churn atomic.Uint64
 	// installing counts the plans that the speaker has not been given whole.
 	installing atomic.Int64
 

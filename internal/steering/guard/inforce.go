@@ -40,6 +40,9 @@ func (g *Guard) noteWithdrawal(reason string) {
 // Version changes whenever InForce would.
 func (g *Guard) Version() uint64 { return g.version.Load() }
 
+// Churn adds up the traffic of each prefix whose routes have changed. It may wrap.
+func (g *Guard) Churn() uint64 { return g.churn.Load() }
+
 // Installing reports whether a plan is on its way to the speaker.
 func (g *Guard) Installing() bool { return g.installing.Load() > 0 }
 

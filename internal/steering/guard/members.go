@@ -10,6 +10,7 @@ import (
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 // steered is what is announced for a prefix. It does not change.
@@ -151,6 +152,7 @@ func (g *Guard) store(prefix netip.Prefix, next steered) {
 	defer g.mu.Unlock()
 	old := g.steered[prefix]
 	if !old.forwardsAs(next) {
+		g.churn.Add(uint64((&optimizer.Placement{Flows: cmp.Or(next.intent, old.intent).flows}).Rate()))
 		g.version.Add(1)
 	}
 	for _, m := range old.members {

@@ -33,6 +33,7 @@ const (
 // Guard says what is announced.
 type Guard interface {
 	Version() uint64
+	Churn() uint64
 	Installing() bool
 	InForce() *guard.InForce
 }
@@ -61,6 +62,7 @@ type Present struct {
 	announced *guard.InForce
 	posed     *planning.Planned
 	restUntil time.Time
+	pace      pace
 }
 
 // Picture returns nil before the first plan.
@@ -99,12 +101,13 @@ func (p *Present) updateInTurn(done chan struct{}) {
 	for start := time.Now(); p.Guard.Installing() && time.Since(start) < installPatience; s = p.Analysis() {
 		time.Sleep(time.Millisecond)
 	}
-	announced, posed := p.announced, p.posed
-	if announced == nil || announced.Version != p.Guard.Version() {
+	last, announced, posed := p.picture.Load(), p.announced, p.posed
+	if last == nil || announced.Version != p.Guard.Version() && (last.Analysis != s || p.pace.due(p.Guard, s.Plan)) {
+		defer p.pace.begin(p.Guard)()
 		p.announced = p.Guard.InForce()
 	}
 	p.catchUp(s)
-	if last := p.picture.Load(); last == nil || last.Analysis != s || announced != p.announced || posed != p.posed {
+	if last == nil || last.Analysis != s || announced != p.announced || posed != p.posed {
 		p.picture.Store(analysis.NewPicture(s, p.announced, p.posed))
 	}
 }

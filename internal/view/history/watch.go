@@ -40,6 +40,7 @@ type Watcher struct {
 	listed, stood        time.Time
 	announced            *guard.InForce
 	plan                 *optimizer.Plan
+	pace                 pace
 	// stopped is why steering has just stopped, until the routes have followed.
 	stopped string
 }
@@ -59,7 +60,7 @@ func (w *Watcher) Run(ctx context.Context) {
 		}
 		version := w.Present.Guard.Version()
 		if version != w.announced.Version && (version == w.version || time.Since(w.stood) > longestWait) {
-			w.noteMoves()
+			w.noteMoves(w.Current())
 		}
 		if w.version = version; version == w.announced.Version {
 			w.stood = time.Now()
@@ -105,13 +106,17 @@ func (w *Watcher) watchSteering() {
 }
 
 // noteMoves compares the routes that are announced with the earlier ones: a plan may never have been in force, or only in part.
-func (w *Watcher) noteMoves() {
+func (w *Watcher) noteMoves(current *planning.Planned) {
+	if current == nil || !w.pace.due(w.Present.Guard, current.Plan) {
+		return
+	}
+	defer w.pace.begin(w.Present.Guard)()
 	last, next := w.announced, w.Present.Guard.InForce()
 	var causes []string
 	if next.Last.Version > last.Version {
 		causes = append(causes, next.Last.Reason)
 	}
-	if current := w.Current(); current != nil && current.Enforced && current.Plan != w.plan {
+	if current.Enforced && current.Plan != w.plan {
 		w.mu.Lock()
 		if w.plan, next.Meant.Moves = current.Plan, current.Plan.Moves; len(causes) == 0 || !strings.Contains(w.cause, causes[0]) {
 			causes = append(causes, w.cause)
