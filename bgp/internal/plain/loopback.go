@@ -90,7 +90,7 @@ func (g *GoBGP) withSession(ctx context.Context, peer *api.Peer, open *wire.Open
 		var conn net.Conn
 		if conn, err = g.accept.connect(ctx, alias); err == nil {
 			var opened bool
-			if opened, err = converse(ctx, conn, open, use); opened {
+			if opened, err = g.converse(ctx, conn, alias, open, use); opened {
 				return err
 			}
 		}
@@ -99,21 +99,38 @@ func (g *GoBGP) withSession(ctx context.Context, peer *api.Peer, open *wire.Open
 	return fmt.Errorf("cannot open a session over loopback: %w", errors.Join(err, ctx.Err()))
 }
 
-func converse(ctx context.Context, conn net.Conn, open *wire.Open, use func(*localSession) error) (opened bool, _ error) {
+func (g *GoBGP) converse(ctx context.Context, conn net.Conn, alias netip.Addr, open *wire.Open, use func(*localSession) error) (opened bool, _ error) {
 	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	s := &localSession{conn, bufio.NewReaderSize(conn, wire.MaxExtended+1)}
-	if _, err := conn.Write(open.Message()); err != nil {
+	if err := g.handshake(s, alias, open); err != nil {
 		return false, err
 	}
-	for {
-		switch kind, _, err := s.next(); {
-		case err != nil:
-			return false, err
-		case kind == wire.TypeKeepalive:
-			return true, use(s)
-		}
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	return true, use(s)
+}
+
+// handshake returns once GoBGP has taken our OPEN and KEEPALIVE. Only Stop interrupts it, since GoBGP
+// leaks a goroutine if a peer is deleted while one of them is queued.
+func (g *GoBGP) handshake(s *localSession, alias netip.Addr, open *wire.Open) error {
+	defer context.AfterFunc(g.ctx, func() { s.Close() })()
+	_, err := s.Write(open.Message())
+	for kind := wire.TypeOpen; err == nil && kind != wire.TypeKeepalive; {
+		kind, _, err = s.next()
 	}
+	for err == nil && g.opening(alias) {
+		time.Sleep(time.Millisecond)
+		err = g.ctx.Err()
+	}
+	return err
+}
+
+func (g *GoBGP) opening(alias netip.Addr) (is bool) {
+	// It fails only once GoBGP has stopped.
+	_ = g.Server.ListPeer(g.ctx, &api.ListPeerRequest{Address: alias.String()}, func(p *api.Peer) {
+		state := p.GetState().GetSessionState()
+		is = state == api.PeerState_OPENSENT || state == api.PeerState_OPENCONFIRM
+	})
+	return is
 }
 
 // next answers each KEEPALIVE with one.
