@@ -78,7 +78,7 @@ func (p *Planner) Run(ctx context.Context) {
 	p.Triggers.take()
 	p.cycle(ctx, "start-up")
 	for {
-		due := task.Earliest(p.Triggers.due(p.Routes.Config().Steering.Settle), p.retryAt, p.nextChance())
+		due := p.Triggers.due(p.Routes.Config().Steering.Settle, task.Earliest(p.retryAt, p.nextChance()))
 		var alarm <-chan time.Time
 		switch {
 		case ctx.Err() != nil:

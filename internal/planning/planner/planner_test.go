@@ -18,12 +18,15 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/traffic"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 // surroundings stand in for everything around the planner.
 type surroundings struct {
 	current *planning.Planned
 	refusal error
+	// gaining has a plan make a move for gain, and defer another.
+	gaining bool
 	events  []string
 }
 
@@ -36,6 +39,9 @@ func (s *surroundings) Current() *planning.Planned                { return s.cur
 func (s *surroundings) Restore()                                  { s.events = append(s.events, "restore") }
 
 func (s *surroundings) Enforce(_ context.Context, next *planning.Planned, cause string) error {
+	if s.gaining {
+		next.Plan = &optimizer.Plan{Moves: []optimizer.Move{{Cause: optimizer.CauseGain}}, Deferred: 1}
+	}
 	if s.events = append(s.events, cause); s.refusal == nil {
 		s.current = next
 	}
@@ -88,6 +94,15 @@ func TestChangesSettleAndAFailureIsRetried(t *testing.T) {
 			triggers.RouteChanged(heavy, false)
 			after(time.Second, "routes changed")
 		}
+
+		cfg.Steering.MoveInterval, s.gaining = time.Minute, true
+		triggers.ReplanNow("a gain")
+		after(0, "a gain")
+		watch()
+		s.gaining = false
+		triggers.RouteChanged(prefix(1), false)
+		after(59 * time.Second)
+		after(time.Second, "routes changed")
 
 		s.refusal = errors.New("the LSPs are not loaded")
 		triggers.ReplanNow("three")

@@ -132,20 +132,22 @@ func (t *Triggers) ReplanNow(cause string) {
 }
 
 // due says when to plan: once nothing has happened for settle, or after ten times that under
-// constant change. It is zero if there is no reason to.
-func (t *Triggers) due(settle time.Duration) time.Time {
+// constant change, but no later than a plan that is scheduled anyway. It is zero if there is no reason to.
+func (t *Triggers) due(settle time.Duration, scheduled time.Time) time.Time {
 	const longestWait = 10
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(t.causes) == 0 {
-		return time.Time{}
+		return scheduled
 	}
 	due := task.Earliest(t.last.Add(settle), t.first.Add(longestWait*settle))
-	rest := max(restPerWork*t.took, time.Duration(t.watched.Load().rates.Size())*restPerPrefix)
-	if rested := t.taken.Add(min(rest, longestRest)); !t.pressing && rested.After(due) {
-		return rested
+	rest := min(max(restPerWork*t.took, time.Duration(t.watched.Load().rates.Size())*restPerPrefix), longestRest)
+	if rested := t.taken.Add(rest); !t.pressing && rested.After(due) {
+		if due = rested; !scheduled.IsZero() && scheduled.Before(rested.Add(rest/2)) {
+			return scheduled // one plan serves both
+		}
 	}
-	return due
+	return task.Earliest(due, scheduled)
 }
 
 func (t *Triggers) rest(took time.Duration) {
