@@ -63,6 +63,10 @@ type Guard struct {
 	// installing counts the plans that the speaker has not been given whole.
 	installing atomic.Int64
 
+	// looking guards inForce, the last answer of InForce, which its callers share.
+	looking sync.Mutex
+	inForce *InForce
+
 	mu    sync.Mutex
 	plan  intents
 	inbox inbox

@@ -57,19 +57,42 @@ func (f *InForce) Lacks(prefix netip.Prefix) bool {
 	return !found
 }
 
-// InForce takes time for each steered flow, but holds the guard up only for a copy of its list.
+// InForce takes time for each steered flow after a change, but holds the guard up only for a copy of its list.
+// Its plans must not be changed.
 func (g *Guard) InForce() *InForce {
+	g.looking.Lock()
+	defer g.looking.Unlock()
+	if g.inForce == nil || g.inForce.Version != g.version.Load() {
+		g.inForce = g.gatherInForce()
+	}
+	f := *g.inForce
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.last.Version <= f.Version {
+		f.Last = g.last // it is noted after its version
+	}
+	return &f
+}
+
+func (g *Guard) gatherInForce() *InForce {
 	g.mu.Lock()
 	all := maps.Clone(g.steered)
 	f := &InForce{Version: g.version.Load(), Last: g.last}
 	g.mu.Unlock()
-	f.Held, f.Meant = &optimizer.Plan{Algorithm: optimizer.Selective}, &optimizer.Plan{Algorithm: optimizer.Selective}
+	empty := func() *optimizer.Plan {
+		return &optimizer.Plan{Algorithm: optimizer.Selective, Prefixes: make([]optimizer.Placement, 0, len(all))}
+	}
+	f.Held, f.Meant = empty(), empty()
 	whole := true
 	for _, prefix := range slices.SortedFunc(maps.Keys(all), netip.Prefix.Compare) {
 		s := all[prefix]
-		held, meant := s.placement(prefix, member.followed), s.placement(prefix, func(m member) bool { return m.leaving == 0 })
+		held := s.placement(prefix, member.followed)
 		if size(held) == 0 {
 			continue
+		}
+		meant := held
+		if slices.ContainsFunc(s.members, func(m member) bool { return m.leaving != 0 }) {
+			meant = s.placement(prefix, func(m member) bool { return m.leaving == 0 })
 		}
 		held.Flows = s.flows(&f.Unbound)
 		if f.Held.Prefixes, meant.Flows = append(f.Held.Prefixes, held), s.intent.flows; size(meant) > 0 {

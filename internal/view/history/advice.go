@@ -11,9 +11,10 @@ import (
 )
 
 // Advise keeps the notes on the current plan up to date until ctx ends. Each takes a plan of its own to find, so it
-// works only a tenth of the time.
+// works only a tenth of the time, and a hundredth while the configuration stays the same.
 func (h *History) Advise(ctx context.Context, log logrus.FieldLogger, current func() *planning.Planned) {
 	var advised *planning.Planned
+	var stale time.Time
 	for pause := time.Duration(0); ; {
 		select {
 		case <-ctx.Done():
@@ -21,9 +22,11 @@ func (h *History) Advise(ctx context.Context, log logrus.FieldLogger, current fu
 		case <-time.After(max(pause, 100*time.Millisecond)):
 		}
 		start := time.Now()
-		if s := h.Analysis(current); s != nil && s.Config.HTTP.IsValid() && (advised == nil || s.Plan != advised.Plan || s.OneExit != advised.OneExit) {
+		if s := h.Analysis(current); s != nil && s.Config.HTTP.IsValid() &&
+			(advised == nil || s.OneExit != advised.OneExit || s.Plan != advised.Plan && (s.Config != advised.Config || start.After(stale))) {
 			advised = s.Planned
 			h.takeAdvice(ctx, log, s)
+			stale = start.Add(100 * time.Since(start))
 		}
 		pause = 9 * time.Since(start)
 	}

@@ -10,7 +10,7 @@ import (
 // changed carry less than one part in lightPart of the traffic, the next look waits lightRest times as long as the last took, up to longestRest.
 const (
 	lightPart   = 100
-	lightRest   = 100
+	lightRest   = 300
 	longestRest = time.Minute
 )
 

@@ -19,6 +19,7 @@ import (
 const (
 	lookInterval = 50 * time.Millisecond
 	// Sessions are looked at after each cause for a plan, and routes once they stand still, but both at least this often.
+	// Routes wait longer while a plan is on its way.
 	longestWait = time.Second
 )
 
@@ -59,7 +60,11 @@ func (w *Watcher) Run(ctx context.Context) {
 			w.Present.lag(w.Current()) // so that it counts from the change, and not from the next reader
 		}
 		version := w.Present.Guard.Version()
-		if version != w.announced.Version && (version == w.version || time.Since(w.stood) > longestWait) {
+		still, wait := version == w.version, longestWait
+		if w.Present.Guard.Installing() {
+			still, wait = false, installPatience
+		}
+		if version != w.announced.Version && (still || time.Since(w.stood) > wait) {
 			w.noteMoves(w.Current())
 		}
 		if w.version = version; version == w.announced.Version {
@@ -112,13 +117,14 @@ func (w *Watcher) noteMoves(current *planning.Planned) {
 	}
 	defer w.pace.begin(w.Present.Guard)()
 	last, next := w.announced, w.Present.Guard.InForce()
+	meant := *next.Meant
 	var causes []string
 	if next.Last.Version > last.Version {
 		causes = append(causes, next.Last.Reason)
 	}
 	if current.Enforced && current.Plan != w.plan {
 		w.mu.Lock()
-		if w.plan, next.Meant.Moves = current.Plan, current.Plan.Moves; len(causes) == 0 || !strings.Contains(w.cause, causes[0]) {
+		if w.plan, meant.Moves = current.Plan, current.Plan.Moves; len(causes) == 0 || !strings.Contains(w.cause, causes[0]) {
 			causes = append(causes, w.cause)
 		} else {
 			causes[0] = w.cause
@@ -126,7 +132,7 @@ func (w *Watcher) noteMoves(current *planning.Planned) {
 		w.mu.Unlock()
 	}
 	w.announced = next
-	if shifts := status.Compare(last.Meant, next.Meant); len(shifts) > 0 {
+	if shifts := status.Compare(last.Meant, &meant); len(shifts) > 0 {
 		change := status.NewChange(time.Time{}, "", shifts, keptShifts)
 		cause := cmp.Or(w.stopped, strings.Join(causes, "; "), "the plan was put into force")
 		w.Note(status.Event{Kind: status.Moved, Text: change.Brief(), Cause: cause, Prefixes: len(shifts), Shifts: change.Shifts})
