@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -177,14 +178,26 @@ func BenchmarkScan(b *testing.B) {
 }
 
 // At each interval, one of the providers changes a route to a steered prefix, or withdraws it and brings it back.
+// With "moving", half of the prefixes are on the dearer exit meanwhile, and move as fast as the churn limit allows.
 func BenchmarkLightChurn(b *testing.B) {
 	const steered, length = 50_000, 150 * time.Second
-	for _, interval := range []time.Duration{100 * time.Millisecond, 2 * time.Second} {
-		b.Run(interval.String(), func(b *testing.B) {
+	for _, c := range []struct {
+		name     string
+		interval time.Duration
+		moving   int
+	}{{"100ms", 100 * time.Millisecond, 0}, {"2s", 2 * time.Second, 0}, {"moving", 100 * time.Millisecond, steered / 2}} {
+		b.Run(c.name, func(b *testing.B) {
 			n := newNetwork(b, steered, nil, defaults...)
+			if moving := n.steered[:c.moving]; len(moving) > 0 {
+				for part := range slices.Chunk(moving, 500) {
+					n.par.Send(withdraw(part...))
+				}
+				time.Sleep(15 * time.Second)
+				n.par.Send(south.announce(moving, 10, 0))
+			}
 			time.Sleep(10 * time.Second)
 			random, used := rand.New(rand.NewPCG(1, 1)), n.cpu()
-			for start := time.Now(); time.Since(start) < length; time.Sleep(interval) {
+			for start := time.Now(); time.Since(start) < length; time.Sleep(c.interval) {
 				i, x, at := random.IntN(steered), north, n.fra
 				if random.IntN(2) == 0 {
 					x, at = south, n.par
@@ -196,6 +209,7 @@ func BenchmarkLightChurn(b *testing.B) {
 				at.Send(x.announce(n.steered[i:i+1], 1, random.Uint32N(1<<20)))
 			}
 			report(b, float64(n.cpu()-used)/float64(length), "cores")
+			report(b, float64(n.Status().Plan.Deferred), "deferred-moves")
 		})
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/testing/lab"
 	"github.com/mppfd/mppfd/internal/testing/testbed"
 	"github.com/mppfd/mppfd/internal/testing/testenv"
@@ -163,10 +164,20 @@ func newNetwork(t testing.TB, steered int, log *os.File, edits ...string) *netwo
 	b.Edit(edits...)
 	n.daemon = spawn(t, b, log)
 	n.ams, n.fra, n.par = b.Open(atAms, router), b.Open(atFra, router), b.Open(atPar, router)
-	n.fra.Send(north.announce(n.steered, 10, 0))
-	n.par.Send(south.announce(n.steered, 10, 0))
+	n.sendTable(n.par, atPar, south) // first, or an early plan would choose north
+	n.sendTable(n.fra, atFra, north)
 	n.awaitSteered(steered)
 	return n
+}
+
+func (n *network) sendTable(by *testbed.Raw, address string, x exit) {
+	n.t.Helper()
+	by.Send(x.announce(n.steered, 10, 0))
+	n.AwaitWithin(2*time.Minute, "the table of "+address, func() bool {
+		return slices.ContainsFunc(n.Status().Sessions, func(s learnt.Session) bool {
+			return s.Address.String() == address && s.Routes == len(n.steered)
+		})
+	})
 }
 
 func (n *network) awaitSteered(count int) {
