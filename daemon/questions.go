@@ -35,14 +35,15 @@ func (d *daemon) Running(latest *analysis.Picture) (*whatif.Running, error) {
 		return nil, err
 	}
 	c := d.routes.Sessions()
+	sessions := c.List()
 	r := &whatif.Running{
-		Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack, InForce: d.inForce(latest, c.List()),
+		Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack, InForce: d.inForce(latest, sessions),
 		Monitored: c.Monitored, Reflectors: c.Reflectors, NoSets4: c.NoSets4, NoSets6: c.NoSets6, Up: map[string]bool{},
 	}
 	if latest.Usage != nil {
 		r.UsageNow = latest.Usage.All()
 	}
-	for _, s := range c.List() {
+	for _, s := range sessions {
 		if s.Router != "" && s.State != learnt.Down {
 			r.Up[s.Router] = true
 		}

@@ -36,6 +36,14 @@ type Session struct {
 	Policy PolicyState `json:"policy,omitempty"`
 }
 
+// Name is what the log and the events call it.
+func (s Session) Name() string {
+	if s.Router != "" {
+		return "the session to router " + s.Router
+	}
+	return fmt.Sprintf("session %d (%s at %s)", s.ID, s.Neighbor, s.Edge)
+}
+
 // SessionState is what mppfd knows of a session.
 type SessionState string
 

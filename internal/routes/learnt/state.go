@@ -4,7 +4,6 @@ package learnt
 
 import (
 	"context"
-	"fmt"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -159,12 +158,12 @@ func (st *State) SessionChanged(addr netip.Addr, state bgp.SessionState) {
 func describeSession(cfg *config.Config, addr netip.Addr) string {
 	for _, r := range cfg.Routers {
 		if r.Address == addr {
-			return "the session to router " + r.Name
+			return Session{Router: r.Name}.Name()
 		}
 	}
 	for n, s := range cfg.Sessions() {
 		if s.Address == addr {
-			return fmt.Sprintf("session %d (%s at %s)", s.ID, n.Name, s.Edge)
+			return Session{ID: s.ID, Neighbor: n.Name, Edge: s.Edge}.Name()
 		}
 	}
 	return "the session to " + addr.String()
@@ -175,7 +174,7 @@ func DescribeSource(cfg *config.Config, source *rib.Source) string {
 	if source.Peer.IsValid() {
 		return describeSession(cfg, source.Peer)
 	}
-	return "the session to router " + source.Router
+	return Session{Router: source.Router}.Name()
 }
 
 // Open is part of rib.Sink.

@@ -2,7 +2,6 @@ package history
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -82,9 +81,5 @@ func (h *History) Sessions(list func() []learnt.Session) []learnt.Session {
 }
 
 func sessionEvent(s *learnt.Session, kind status.EventKind, what string) status.Event {
-	name := "the session to router " + s.Router
-	if s.Router == "" {
-		name = fmt.Sprintf("session %d (%s at %s)", s.ID, s.Neighbor, s.Edge)
-	}
-	return status.Event{Kind: kind, Text: name + what, Router: s.Router, Neighbor: s.Neighbor, Edge: s.Edge}
+	return status.Event{Kind: kind, Text: s.Name() + what, Router: s.Router, Neighbor: s.Neighbor, Edge: s.Edge}
 }
