@@ -2,6 +2,7 @@
 package config
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 )
@@ -18,6 +19,9 @@ type Config struct {
 	Links     []Link     `key:"links"`
 	Edges     []Edge     `key:"edges"`
 	Neighbors []Neighbor `key:"neighbors"`
+	Topology  Topology   `key:"topology"`
+	Ports     Ports      `key:"ports"`
+	Checks    Checks     `key:"checks"`
 	Routes    Routes     `key:"routes"`
 	Traffic   Traffic    `key:"traffic"`
 	Optimizer Optimizer  `key:"optimizer"`
@@ -25,10 +29,16 @@ type Config struct {
 	Standby   Standby    `key:"standby"`
 	LSP       LSP        `key:"lsp"`
 
+	// Written is the configuration as it was loaded, if this is that with what has been learnt of the network. Otherwise it is nil.
+	Written *Config `json:"-"`
+
 	source   source
 	notes    []string
 	warnings []string
 }
+
+// AsWritten returns the configuration without what has been learnt.
+func (c *Config) AsWritten() *Config { return cmp.Or(c.Written, c) }
 
 // Mode says whether plans are put into force.
 type Mode string
@@ -117,9 +127,12 @@ func defaults() *Config {
 			Settle: time.Second, StartupTimeout: 2 * time.Minute,
 			MinGain: 0.05, MaxMoves: 100, MoveInterval: time.Minute, HoldDown: 15 * time.Minute, HandBack: 2 * time.Second,
 		},
-		Traffic: Traffic{Collector: defaultCollector()},
-		Standby: Standby{TakeoverAfter: 3 * time.Second},
-		LSP:     defaultLSP(),
+		Topology: defaultTopology(),
+		Ports:    Ports{Interval: 10 * time.Second},
+		Checks:   Checks{Tolerance: 0.05, Patience: time.Minute, Suspension: time.Hour},
+		Traffic:  Traffic{Collector: defaultCollector()},
+		Standby:  Standby{TakeoverAfter: 3 * time.Second},
+		LSP:      defaultLSP(),
 	}
 }
 

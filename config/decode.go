@@ -110,6 +110,8 @@ func decodeText(dir, text string, into reflect.Value, tags reflect.StructTag) (e
 		*p, err = parseRate(text)
 	case *Listener:
 		*p, err = parseListener(text)
+	case *Agent:
+		*p, err = parseAgent(text)
 	case *netip.AddrPort:
 		*p, err = parseAddrPort(text)
 	case *netip.Addr:

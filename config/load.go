@@ -92,7 +92,11 @@ func (c *Config) check(f *faults) {
 	c.checkCollector(f, routers, edges)
 	c.checkBMP(f, routers)
 	c.checkSteering(f, edges)
-	c.checkConnected(f)
+	c.checkTopology(f, routers)
+	c.checkPorts(f, routers)
+	if !c.Topology.HasSource() {
+		c.checkConnected(f)
+	}
 	c.checkLSP(f)
 	c.checkCapacities(f)
 }

@@ -38,11 +38,20 @@ func (n *names) declare(f *faults, at place, name string) {
 }
 
 func (n *names) refer(f *faults, at place, key, name string) {
-	switch {
-	case !f.require(at, key) || n.has(name):
-	case len(n.at) == 0:
-		f.add(at.key(key), "no %s is configured", n.kind)
-	default:
-		f.add(at.key(key), "no %s has this name; the nearest is %q", n.kind, nearest{name, maps.Keys(n.at)})
+	if f.require(at, key) {
+		n.know(f, at.key(key), name)
 	}
+}
+
+// know reports whether a name is declared, and adds a fault if not.
+func (n *names) know(f *faults, at place, name string) bool {
+	switch {
+	case n.has(name):
+		return true
+	case len(n.at) == 0:
+		f.add(at, "no %s is configured", n.kind)
+	default:
+		f.add(at, "no %s has this name; the nearest is %q", n.kind, nearest{name, maps.Keys(n.at)})
+	}
+	return false
 }

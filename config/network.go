@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"net/netip"
@@ -28,6 +29,14 @@ type Router struct {
 	NodeSID uint32 `key:"node_sid" range:"16 1048575"`
 	// Position is its place on the page's map.
 	Position Position `key:"position"`
+	// RouterID is its OSPF router id, or its IS-IS TE router id, if that is none of its addresses.
+	RouterID netip.Addr `key:"router_id"`
+	// SNMPAddress defaults to the first of its Addresses.
+	SNMPAddress Agent `key:"snmp_address"`
+
+	// Learnt marks one that only the topology's source names, and Gone one that the source shows to be cut off from the rest.
+	// A router that is Gone needs no session while Excused is set too, which takes a source that is fresh.
+	Learnt, Gone, Excused bool
 }
 
 // Position is a place in any unit. X grows to the east and Y to the north, so longitude and latitude will do.
@@ -52,14 +61,18 @@ func (r Router) Number() uint32 {
 // Link joins two routers, with Capacity in each direction.
 type Link struct {
 	// Name defaults to "A-B", then "A-B#2" and so on for parallel links.
-	Name     string `key:"name"`
-	A        string `key:"a"`
-	B        string `key:"b"`
-	Cost     int64  `key:"cost" range:"1 16777215"`
-	Capacity Rate   `key:"capacity"`
-	Drain    bool   `key:"drain"`
+	Name string `key:"name"`
+	A    string `key:"a"`
+	B    string `key:"b"`
+	Cost int64  `key:"cost" range:"1 16777215"`
+	// ReverseCost is that from B to A. Zero means Cost.
+	ReverseCost int64 `key:"reverse_cost" range:"1 16777215"`
+	Capacity    Rate  `key:"capacity"`
+	Drain       bool  `key:"drain"`
+	// Learnt marks one that only the topology's source names. Down is what the source, or a port, says.
+	Learnt, Down bool
 
-	// The rest serves the LSP formats. ASID is the adjacency label on A that leads to B.
+	// The rest serves the LSP formats, and finds the link's ports. ASID is the adjacency label on A that leads to B.
 	AAddress   netip.Addr `key:"a_address"`
 	BAddress   netip.Addr `key:"b_address"`
 	AInterface string     `key:"a_interface"`
@@ -67,6 +80,9 @@ type Link struct {
 	ASID       uint32     `key:"a_sid" range:"16 1048575"`
 	BSID       uint32     `key:"b_sid" range:"16 1048575"`
 }
+
+// CostBack is the cost from B to A.
+func (l Link) CostBack() int64 { return cmp.Or(l.ReverseCost, l.Cost) }
 
 // Edge is a port to the outside. Neighbors may share one.
 type Edge struct {
@@ -78,6 +94,10 @@ type Edge struct {
 	// Subnets hold the next hops of routes that come from an exchange's route server.
 	Subnets []netip.Prefix `key:"subnets"`
 	Drain   bool           `key:"drain"`
+	// Interface is the name, or the ifIndex, of its port. By default that is the one whose subnet holds its neighbors.
+	Interface string `key:"interface"`
+	// Down is what its port says.
+	Down bool
 }
 
 func (c *Config) checkRouters(f *faults) names {
@@ -91,6 +111,7 @@ func (c *Config) checkRouters(f *faults) names {
 		routers.declare(f, at, r.Name)
 		f.family(at.key("loopback"), r.Loopback, true)
 		f.family(at.key("loopback6"), r.Loopback6, false)
+		f.family(at.key("router_id"), r.RouterID, true)
 		unique(f, loopbacks, at.key("loopback"), r.Loopback)
 		unique(f, loopbacks, at.key("loopback6"), r.Loopback6)
 		r.check(f, at, r.Address)
@@ -115,7 +136,9 @@ func (c *Config) checkLinks(f *faults, routers names) {
 		l, at := &c.Links[i], place("links").index(i)
 		routers.refer(f, at, "a", l.A)
 		routers.refer(f, at, "b", l.B)
-		f.require(at, "cost", "capacity")
+		if !c.Topology.HasSource() {
+			f.require(at, "cost", "capacity")
+		}
 		if l.A == l.B && l.A != "" {
 			f.add(at.key("b"), "want a router other than a")
 		}

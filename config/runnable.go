@@ -18,6 +18,7 @@ func (c *Config) Runnable() error {
 	for i := range c.Routers {
 		c.Routers[i].readPassword(f, place("routers").index(i))
 	}
+	c.readSNMPSecrets(f)
 	c.checkExitLoopbacks(f)
 	for i, n := range c.Neighbors {
 		at, held := place("neighbors").index(i), false

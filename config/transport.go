@@ -42,17 +42,24 @@ func (t *Transport) check(f *faults, at place, remote netip.Addr) {
 }
 
 func (t *Transport) readPassword(f *faults, at place) {
-	if t.PasswordFile == "" {
-		return
+	if t.PasswordFile != "" {
+		t.Password = readSecret(f, at.key("password_file"), t.PasswordFile, 1, maxPassword)
 	}
-	data, err := os.ReadFile(string(t.PasswordFile))
-	password := strings.TrimRight(strings.TrimPrefix(string(data), "\ufeff"), "\r\n")
+}
+
+func readSecret(f *faults, at place, file Path, least, most int) Secret {
+	if file == "" {
+		return ""
+	}
+	data, err := os.ReadFile(string(file))
+	secret := strings.TrimRight(strings.TrimPrefix(string(data), "\ufeff"), "\r\n")
 	switch {
 	case err != nil:
-		f.add(at.key("password_file"), "%v", err)
-	case password == "" || len(password) > maxPassword || strings.ContainsAny(password, "\x00\r\n"):
-		f.add(at.key("password_file"), "want one line of 1 to %d bytes of text in the file", maxPassword)
+		f.add(at, "%v", err)
+	case len(secret) < least || len(secret) > most || strings.ContainsAny(secret, "\x00\r\n"):
+		f.add(at, "want one line of %d to %d bytes of text in the file", least, most)
 	default:
-		t.Password = Secret(password)
+		return Secret(secret)
 	}
+	return ""
 }
