@@ -24,6 +24,9 @@ type Lookup func(netip.Addr) (netip.Prefix, bool)
 
 // Collector is safe for concurrent use.
 type Collector struct {
+	// Counters, if set before Run, is given each counter sample of sFlow, with no lock held.
+	Counters func(router string, c flowexport.InterfaceCounters)
+
 	lookup  Lookup
 	sockets []*net.UDPConn
 
@@ -39,12 +42,17 @@ type Collector struct {
 	strangers    uint64
 	lastStranger netip.Addr
 
+	// exits is replaced under both mu and watching, and may be read under either.
+	exits    map[netip.Prefix]*exitSet
+	watching sync.Mutex
+	strays   map[strayKey]Stray
+
 	judge judge
 }
 
 // Listen opens traffic.collector.listen. Run must be called, and closes the sockets.
 func Listen(cfg *config.Config, lookup Lookup) (*Collector, error) {
-	c := &Collector{lookup: lookup}
+	c := &Collector{lookup: lookup, strays: map[strayKey]Stray{}}
 	c.Reconfigure(cfg)
 	for _, addr := range cfg.Traffic.Collector.Listen {
 		socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr.AddrPort))
@@ -124,17 +132,33 @@ func (c *Collector) read(socket *net.UDPConn) {
 }
 
 func (c *Collector) receive(from netip.Addr, port uint16, datagram []byte) {
+	router, samples := c.decode(from, port, datagram)
+	for _, sample := range samples {
+		c.Counters(router, sample)
+	}
+}
+
+// decode counts a datagram's records, and returns the counter samples that are wanted.
+func (c *Collector) decode(from netip.Addr, port uint16, datagram []byte) (router string, samples []flowexport.InterfaceCounters) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	e, settings, now := c.byAddress[from], &c.cfg.Traffic.Collector, time.Now()
 	if e == nil {
 		c.strangers, c.lastStranger = c.strangers+1, from
-		return
+		return "", nil
 	}
 	c.flows -= len(e.meter.flows)
 	e.meter.advance(now, settings)
 	c.flows += len(e.meter.flows)
 	e.receive(now, c.decoders[from], port, datagram, c)
+	for _, sample := range c.decoders[from].Interfaces {
+		// The exporters of a router may be different devices, each with its own indexes.
+		claims := func(other *exporter) bool { return other.Router == e.Router && other.ports[sample.Index] != nil }
+		if c.Counters != nil && (claims(e) || !slices.ContainsFunc(c.exporters, claims)) {
+			samples = append(samples, sample)
+		}
+	}
+	return e.Router, samples
 }
 
 // add counts bytes. A new flow always finds room, at the cost of the lightest tenth of the exporter that has most.

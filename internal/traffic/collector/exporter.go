@@ -16,6 +16,8 @@ type origin struct{ neighbor, edge string }
 
 // port is an interface at which traffic is counted. Its numbers index exporter.origins.
 type port struct {
+	// edge is empty if it is internal.
+	edge string
 	// sole is the origin of all its traffic, or else shared.
 	sole  int32
 	byMAC map[[6]byte]int32
@@ -64,7 +66,7 @@ func (e *exporter) configure(cfg *config.Config, settings *config.Exporter) {
 }
 
 func (e *exporter) edgePort(cfg *config.Config, edge string, current map[int32]bool) *port {
-	p, senders := &port{sole: shared, byMAC: map[[6]byte]int32{}, byAS: map[uint32]int32{}}, map[int32]bool{}
+	p, senders := &port{edge: edge, sole: shared, byMAC: map[[6]byte]int32{}, byAS: map[uint32]int32{}}, map[int32]bool{}
 	for n, s := range cfg.Sessions() {
 		if s.Edge != edge {
 			continue
@@ -121,6 +123,9 @@ func (e *exporter) receive(now time.Time, decoder *flowexport.Decoder, port uint
 func (e *exporter) count(now time.Time, r *flowexport.Record, c *Collector) {
 	stats, p := &e.stats, e.ports[r.Input]
 	stats.Records++
+	if len(c.exits) > 0 {
+		c.checkExit(now, e, r)
+	}
 	sampling := cmp.Or(float64(e.SamplingRate), r.Sampling)
 	switch {
 	case p == nil:

@@ -51,8 +51,8 @@ type elements struct {
 	// continues is set if more records of the flow will follow.
 	continues bool
 	// physical stands in for Input.
-	physical, output uint32
-	hasOutput        bool
+	physical  uint32
+	hasOutput bool
 
 	sampler              uint64
 	hasSampler, hasInput bool
@@ -60,6 +60,7 @@ type elements struct {
 	picked, passed, population uint64
 
 	name, description []byte
+	times             times
 }
 
 func wanted(element uint16) bool { return new(elements).read(element, nil) }
@@ -88,7 +89,7 @@ func (e *elements) read(element uint16, field []byte) (known bool) {
 	case forwardingStatus: // its top two bits say unknown, forwarded, dropped or consumed (RFC 7270 section 4.12)
 		e.Discarded = uint8(number(field))>>6 > forwarded
 	case egressInterface:
-		e.output, e.hasOutput = uint32(number(field)), true
+		e.Output, e.hasOutput = uint32(number(field)), true
 	case destinationIPv4Address, destinationIPv6Address:
 		// A template may have both, and leave one zero.
 		if addr, ok := netip.AddrFromSlice(field); ok && (!e.Destination.IsValid() || e.Destination.IsUnspecified()) {
@@ -112,7 +113,7 @@ func (e *elements) read(element uint16, field []byte) (known bool) {
 	case interfaceDescription:
 		e.description = field
 	default:
-		return e.readSampling(element, field)
+		return e.times.read(element, field) || e.readSampling(element, field)
 	}
 	return true
 }
@@ -147,7 +148,7 @@ func (e *elements) record() Record {
 	e.Input = cmp.Or(e.Input, e.physical)
 	r := e.Record
 	// A probe such as softflowd has one interface, and its direction says only which address is lower.
-	r.Outbound = r.Outbound && (!e.hasOutput || e.output != r.Input)
+	r.Outbound = r.Outbound && (!e.hasOutput || e.Output != r.Input)
 	if r.Bytes = cmp.Or(r.Bytes, e.layer2, e.post, e.initiator, e.frame); r.Bytes == 0 && !e.continues {
 		r.Bytes = e.total // a running total counts once, when its flow ends
 	}
@@ -188,6 +189,7 @@ const (
 
 func (d *Decoder) option(domain uint32, e *elements) {
 	d.Options++
+	d.boot = cmp.Or(e.times.boot, d.boot)
 	name := e.name
 	if len(name) == 0 {
 		name = e.description

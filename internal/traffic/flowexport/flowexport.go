@@ -1,7 +1,7 @@
 // Package flowexport decodes sFlow v5, NetFlow v5 and v9, and IPFIX into one kind of record.
 //
-// goflow2 decodes templates and records, but the framing round them is walked here: goflow2 gives up
-// a whole datagram for one part that it does not know, and allocates whatever a count field asks for.
+// goflow2 decodes templates and fixed records, but the framing round them is walked here: goflow2 gives up a whole
+// datagram for one part that it does not know, and allocates for every field and whatever a count field asks for.
 package flowexport
 
 import (
@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"time"
 
 	"github.com/netsampler/goflow2/v2/decoders/netflowlegacy"
 )
@@ -26,6 +27,11 @@ type Record struct {
 	Sampling float64
 	// Input is the ifIndex of the interface on which the traffic came in.
 	Input uint32
+	// Output is that of the interface by which it left, or 0 if there were several or none, or the exporter has not said.
+	Output uint32
+	// Age is how long before its export the flow began, if it is Dated. Otherwise it is at least that.
+	Age   time.Duration
+	Dated bool
 	// PeerAS and SourceAS are 0 if not known. Exporters of NetFlow v5 put either in SourceAS.
 	PeerAS, SourceAS uint32
 	SourceMAC        [6]byte
@@ -53,6 +59,8 @@ type Decoder struct {
 	Protocol string
 	// Names holds the interface names that the exporter has sent.
 	Names map[uint32]string
+	// Interfaces holds the counter samples of the last datagram, less those that came late.
+	Interfaces []InterfaceCounters
 
 	// port is the source port of the datagram that is being read.
 	port      uint16
@@ -63,13 +71,17 @@ type Decoder struct {
 	loss      loss
 	rates     map[rateKey]float64
 	record    Record
+	counters  map[streamKey]counterStream
+	exported  exportTime
+	// boot is when the exporter started, in milliseconds from 1970, if its options say so.
+	boot int64
 }
 
 var errCutOff = errors.New("the datagram is cut off")
 
 // Decode visits each record of a datagram from a source port, up to any fault. The record is valid only during the visit.
 func (d *Decoder) Decode(port uint16, datagram []byte, visit func(*Record)) (err error) {
-	d.port = port
+	d.port, d.Interfaces = port, d.Interfaces[:0]
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("the datagram is malformed: %v", cause)
@@ -110,10 +122,11 @@ func (d *Decoder) netFlow5(datagram []byte, visit func(*Record)) error {
 	for _, r := range packet.Records {
 		d.record = Record{
 			Destination: netip.AddrFrom4([4]byte{byte(r.DstAddr >> 24), byte(r.DstAddr >> 16), byte(r.DstAddr >> 8), byte(r.DstAddr)}),
-			Bytes:       uint64(r.DOctets), Input: uint32(r.Input), SourceAS: uint32(r.SrcAS),
+			Bytes:       uint64(r.DOctets), Input: uint32(r.Input), Output: uint32(r.Output), SourceAS: uint32(r.SrcAS),
 			// Juniper sets the interval but not the mode, in the top two bits. Huawei samples, and leaves it 0.
 			Sampling: float64(packet.SamplingInterval & intervalBits),
 		}
+		d.record.Age, d.record.Dated = ageOf(int64(int32(packet.SysUptime - r.First)))
 		visit(&d.record)
 	}
 	return nil

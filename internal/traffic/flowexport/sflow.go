@@ -24,6 +24,9 @@ const (
 // outputDiscarded is the format of a sample's output that gives the reason why the packet was dropped.
 const outputDiscarded = 1
 
+// theDevice stands for the interface of a packet that began or ended in the agent's own device.
+const theDevice = 0x3FFFFFFF
+
 func readAddress(c *wire.Cursor) (addr netip.Addr) {
 	if kind := c.Uint32(); kind == addressIPv4 || kind == addressIPv6 {
 		addr = c.Addr(kind == addressIPv6)
@@ -34,7 +37,8 @@ func readAddress(c *wire.Cursor) (addr netip.Addr) {
 func (d *Decoder) sFlow(datagram []byte, visit func(*Record)) error {
 	c := wire.NewCursor(datagram[4:])
 	from := streamKey{agent: readAddress(c), domain: c.Uint32()}
-	c.Bytes(8) // sequence number and uptime
+	c.Uint32() // sequence number
+	uptime := c.Uint32()
 	for n := c.Uint32(); n > 0; n-- {
 		format := c.Uint32()
 		sample := c.Bytes(int(c.Uint32()))
@@ -44,6 +48,8 @@ func (d *Decoder) sFlow(datagram []byte, visit func(*Record)) error {
 		switch format {
 		case sflow.SAMPLE_FORMAT_COUNTER, sflow.SAMPLE_FORMAT_EXPANDED_COUNTER:
 			d.CounterSamples++
+			// One that is cut off is no reason to give up the flow samples behind it.
+			d.readCounters(from, uptime, wire.NewCursor(sample), format == sflow.SAMPLE_FORMAT_EXPANDED_COUNTER)
 		case sflow.SAMPLE_FORMAT_FLOW, sflow.SAMPLE_FORMAT_EXPANDED_FLOW:
 			if !d.readSample(from, wire.NewCursor(sample), format == sflow.SAMPLE_FORMAT_EXPANDED_FLOW) {
 				return errors.New("a flow sample is cut off")
@@ -67,11 +73,14 @@ func (d *Decoder) readSample(from streamKey, c *wire.Cursor, expanded bool) (ok 
 	}
 	r, sequence := &d.record, c.Uint32()
 	sourceKind, source := pair(24)
-	*r = Record{Sampling: float64(c.Uint32())}
+	*r = Record{Sampling: float64(c.Uint32()), Dated: true}
 	from.source = uint64(sourceKind)<<32 | uint64(source)
 	r.Lost = d.followSamples(from, sampleCounts{sequence, c.Uint32(), c.Uint32()}, r.Sampling)
 	_, r.Input = pair(30)
 	outputKind, output := pair(30)
+	if outputKind == 0 && output != theDevice {
+		r.Output = output
+	}
 	r.Discarded = outputKind == outputDiscarded
 	r.Outbound = sourceKind == 0 && outputKind == 0 && source != 0 && source == output && source != r.Input
 	for n := c.Uint32(); n > 0 && !c.Short; n-- {

@@ -46,9 +46,9 @@ func (d *Decoder) sets(datagram []byte, visit func(*Record)) error {
 	key := templateKey{version: c.Uint16(), port: int32(d.port)}
 	if size := int(c.Uint16()); key.version == ipfix {
 		c.Rest = c.Bytes(size - 4)
-		c.Uint32() // time
+		d.exported = exportTime{seconds: c.Uint32()}
 	} else {
-		c.Bytes(8)
+		d.exported = exportTime{uptime: c.Uint32(), seconds: c.Uint32(), hasUptime: true}
 	}
 	sequence, options, unread := c.Uint32(), d.Options, d.NoTemplate
 	key.domain = c.Uint32()
@@ -64,7 +64,7 @@ func (d *Decoder) sets(datagram []byte, visit func(*Record)) error {
 		if key.id < firstDataSet {
 			err = d.learn(key, bytes.NewBuffer(set))
 		} else {
-			err = d.data(key, bytes.NewBuffer(set), count)
+			err = d.data(key, wire.NewCursor(set), count)
 		}
 		if err != nil {
 			return fmt.Errorf("set %d: %w", key.id, err)
@@ -151,7 +151,7 @@ func put[K comparable, V any](m map[K]V, key K, value V) map[K]V {
 	return m
 }
 
-// condense joins each run of unwanted fields into one, since goflow2 allocates for every field.
+// condense joins each run of unwanted fields into one, which is skipped in one step.
 func condense(fields []netflow.Field) (kept []netflow.Field) {
 	for _, f := range fields {
 		if f.PenProvided || !wanted(f.Type) {
@@ -168,7 +168,7 @@ func condense(fields []netflow.Field) (kept []netflow.Field) {
 	return kept
 }
 
-func (d *Decoder) data(key templateKey, data *bytes.Buffer, visit func(*Record)) error {
+func (d *Decoder) data(key templateKey, data *wire.Cursor, visit func(*Record)) error {
 	t, known := d.templates[key]
 	if d.sendsData = put(d.sendsData, d.port, true); !known {
 		// An exporter may send templates from a port of their own. One that sends records too is another process.
@@ -186,15 +186,15 @@ func (d *Decoder) data(key templateKey, data *bytes.Buffer, visit func(*Record))
 			least += int(f.Length) - 1
 		}
 	}
-	for data.Len() >= least { // less is padding
-		values, err := netflow.DecodeDataSetUsingFields(key.version, data, t.fields)
-		if err != nil {
-			return err
-		}
+	for len(data.Rest) >= least { // less is padding
 		var e elements
-		for _, v := range values {
-			field, _ := v.Value.([]byte)
-			e.read(v.Type, field)
+		for _, f := range t.fields {
+			if field := data.Bytes(fieldSize(f, data)); f.Type != 0 {
+				e.read(f.Type, field)
+			}
+		}
+		if data.Short {
+			return errors.New("a record is cut off")
 		}
 		if t.options {
 			d.option(key.domain, &e)
@@ -202,7 +202,20 @@ func (d *Decoder) data(key templateKey, data *bytes.Buffer, visit func(*Record))
 		}
 		d.record = e.record()
 		d.record.Sampling = d.sampling(key.domain, &e)
+		d.record.Age, d.record.Dated = e.times.age(d.exported, d.boot)
 		visit(&d.record)
 	}
 	return nil
+}
+
+// fieldSize reads the size that stands before a field of variable length (RFC 7011 section 7).
+func fieldSize(f netflow.Field, data *wire.Cursor) int {
+	const long = 255
+	if f.Length != variableLength {
+		return int(f.Length)
+	}
+	if size := number(data.Bytes(1)); size != long {
+		return int(size)
+	}
+	return int(data.Uint16())
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/traffic"
 	"github.com/mppfd/mppfd/internal/traffic/collector"
+	"github.com/mppfd/mppfd/internal/traffic/flowexport"
 	"github.com/mppfd/mppfd/optimizer"
 )
 
@@ -53,6 +54,8 @@ type Traffic struct {
 	Replan    func(cause string)
 	Alerts    *task.Alerts
 	Log       logrus.FieldLogger
+	// Counters, if set, is given each counter sample of sFlow.
+	Counters func(router string, c flowexport.InterfaceCounters)
 
 	// collector is nil without traffic.collector.listen.
 	collector *collector.Collector
@@ -70,6 +73,7 @@ func (l *Traffic) Listen() (err error) {
 	if l.collector, err = collector.Listen(cfg, l.Routes.Table().Covering); err != nil {
 		return err
 	}
+	l.collector.Counters = l.Counters
 	l.held.Store(l.collector.Measure())
 	return nil
 }
@@ -87,6 +91,21 @@ func (l *Traffic) Measurement() *collector.Measurement { return l.held.Load() }
 
 // Stats may be called only if there is a Measurement.
 func (l *Traffic) Stats() collector.Stats { return l.collector.Stats() }
+
+// WatchExits replaces the prefixes whose traffic should leave only by certain edges.
+func (l *Traffic) WatchExits(exits map[netip.Prefix][]string) {
+	if l.collector != nil {
+		l.collector.WatchExits(exits)
+	}
+}
+
+// Strays returns the traffic to watched prefixes that left by other edges.
+func (l *Traffic) Strays() []collector.Stray {
+	if l.collector == nil {
+		return nil
+	}
+	return l.collector.Strays()
+}
 
 // Flows adds what is measured to the estimates that must stand in. Only those can be stale.
 func (l *Traffic) Flows(cfg *config.Config) (flows []traffic.Flow, stale bool) {
