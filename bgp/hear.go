@@ -10,6 +10,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/bgp/internal/plain"
+	"github.com/mppfd/mppfd/internal/network/linkstate"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/session"
 	"github.com/mppfd/mppfd/internal/routes/wire"
@@ -28,6 +29,8 @@ type adjacency struct {
 	// The rest belongs to the reader. relay is nil unless GoBGP is given the routes.
 	relay  *plain.Relay
 	update wire.Update
+	// feeds is nil unless the router is to send BGP-LS.
+	feeds *linkstate.Feeds
 	// awaited holds the families whose End-of-RIB is still to come.
 	awaited    wire.Families
 	complained time.Time
@@ -60,6 +63,7 @@ func (p *peer) Serve(established *session.Session) {
 	s.out.join(a)
 	sending.Go(func() { a.Close(a.send()) })
 	sending.Go(a.resendOnRequest)
+	a.openFeed()
 	s.listener.Open(a.source)
 	s.monitors.SessionChanged(p.Address, true)
 	defer s.monitors.SessionChanged(p.Address, false)
@@ -67,12 +71,26 @@ func (p *peer) Serve(established *session.Session) {
 	p.report(SessionState{IPv4: a.Families&wire.IPv4 != 0, IPv6: a.Families&wire.IPv6 != 0, Sets4: sets&wire.IPv4 != 0, Sets6: sets&wire.IPv6 != 0})
 
 	a.Close(a.read())
+	if a.feeds != nil {
+		a.feeds.Close(p.router)
+	}
 	if a.source.Close(); !s.stopping.Load() {
 		s.listener.Close(a.source)
 		p.report(SessionState{})
 		a.log.WithField("reason", a.Err().Error()).Info("a session ended")
 	}
 	s.out.leave(a)
+}
+
+func (a *adjacency) openFeed() {
+	if !a.peer.Ours.LinkState || a.peer.speaker.feeds == nil {
+		return
+	}
+	if a.feeds = a.peer.speaker.feeds; a.Theirs.LinkState {
+		a.feeds.Open(a.peer.router)
+	} else {
+		a.feeds.OpenWithout(a.peer.router)
+	}
 }
 
 func (p *peer) sourceOf(s *session.Session) *rib.Source {
@@ -103,6 +121,9 @@ func (a *adjacency) hear(body []byte) error {
 	u, listener := &a.update, a.peer.speaker.listener
 	if err := u.Parse(body, a.In); err != nil {
 		return err
+	}
+	if u.OtherFamily && a.feeds != nil {
+		a.feeds.Update(a.peer.router, body)
 	}
 	if a.awaited&u.EndOfRIB != 0 {
 		if a.awaited &^= u.EndOfRIB; a.awaited == 0 {

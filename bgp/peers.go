@@ -69,6 +69,7 @@ func peerSettings(cfg *config.Config) map[netip.Addr]settings {
 		s.Ours.HoldTime, s.Ours.Families, s.Ours.ReceivesPaths = cfg.BGP.HoldTime, both, both
 		// Without these a router would keep from us a route that it holds, and that may be a customer's.
 		s.Ours.ExtendedNextHop, s.Ours.ExtendedMessage = true, true
+		s.Ours.LinkState = slices.Contains(cfg.Topology.BGPLS, r.Name)
 		if !hasNeighbors { // only then has a prefix a set of exits
 			s.Ours.SendsPaths = both
 		}

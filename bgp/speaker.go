@@ -22,6 +22,7 @@ import (
 	"github.com/mppfd/mppfd/bgp/internal/plain"
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/network/igp"
+	"github.com/mppfd/mppfd/internal/network/linkstate"
 	"github.com/mppfd/mppfd/internal/routes/filter"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/routes/rpki"
@@ -53,6 +54,7 @@ type Speaker struct {
 	log      logrus.FieldLogger
 	listener Listener
 	tags     tag.Range
+	feeds    *linkstate.Feeds
 	sockets  *session.Listener
 	gobgp    *plain.GoBGP
 	stopAPI  func()
@@ -81,6 +83,9 @@ type inForce struct {
 // Start listens, opens the configured sessions and serves the read-only API.
 func Start(cfg *config.Config, log logrus.FieldLogger, listener Listener) (_ *Speaker, err error) {
 	s := &Speaker{log: log, listener: listener, tags: tag.Of(cfg), stopAPI: func() {}, out: newOutbound()}
+	if keeper, ok := listener.(interface{ LinkState() *linkstate.Feeds }); ok {
+		s.feeds = keeper.LinkState()
+	}
 	s.peers.Store(new(map[netip.Addr]*peer))
 	s.inForce.Store(&inForce{cfg: cfg})
 	s.out.monitors = &s.monitors

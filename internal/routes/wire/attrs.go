@@ -29,7 +29,7 @@ func (a *Attrs) Split(raw []byte, narrow bool) error {
 			return ErrCutOff
 		case code == MPReach:
 			a.Reach = value
-		case code == mpUnreach:
+		case code == MPUnreach:
 			a.Unreach = value
 		case code == as4Path || code == as4Aggregator: // merged below, or void (RFC 6793 section 4.1)
 		case code == ASPath && narrow:

@@ -123,7 +123,7 @@ func (e Encoding) AppendWithdrawals(stream []byte, paths []Path) []byte {
 		if nlri, paths = e.pack(paths, MaxMessage-HeaderSize-lengths-unreachHead); is4 {
 			stream = AppendMessage(stream, TypeUpdate, length(nlri), nlri, []byte{0, 0})
 		} else {
-			unreach := AppendAttr(nil, optional, mpUnreach, append([]byte{0, AFIIPv6, SAFIUnicast}, nlri...))
+			unreach := AppendAttr(nil, optional, MPUnreach, append([]byte{0, AFIIPv6, SAFIUnicast}, nlri...))
 			stream = AppendMessage(stream, TypeUpdate, []byte{0, 0}, length(unreach), unreach)
 		}
 	}

@@ -33,6 +33,8 @@ type Open struct {
 	ReceivesPaths, SendsPaths Families
 	// WideAS is RFC 6793, Refresh RFC 2918, ExtendedNextHop RFC 8950 and ExtendedMessage RFC 8654.
 	WideAS, Refresh, ExtendedNextHop, ExtendedMessage bool
+	// LinkState is the family of BGP-LS.
+	LinkState bool
 }
 
 // Capability is one as it was offered.
@@ -78,7 +80,9 @@ func (o *Open) take(offered []Capability) (ok bool) {
 		c := NewCursor(capability.Value)
 		switch capability.Code {
 		case capMultiprotocol:
-			multiprotocol, o.Families = true, o.Families|family(c.Uint16(), uint8(c.Uint16()))
+			afi, safi := c.Uint16(), uint8(c.Uint16())
+			multiprotocol, o.Families = true, o.Families|family(afi, safi)
+			o.LinkState = o.LinkState || afi == AFILinkState && safi == SAFILinkState
 		case capRefresh:
 			o.Refresh = true
 		case capExtendedNextHop:
@@ -138,6 +142,7 @@ func (o *Open) Capabilities() (list []Capability) {
 			addPath = append(addPath, 0, afi, SAFIUnicast, mode)
 		}
 	}
+	offer(o.LinkState, capMultiprotocol, AFILinkState>>8, AFILinkState&0xFF, 0, SAFILinkState)
 	offer(o.Refresh, capRefresh)
 	offer(o.ExtendedNextHop, capExtendedNextHop, 0, AFIIPv4, 0, SAFIUnicast, 0, AFIIPv6)
 	offer(o.ExtendedMessage, capExtendedMessage)

@@ -37,7 +37,7 @@ var rules = [256]rule{
 	OriginatorID:    {flags: optional, valid: sized(4), internal: true},
 	ClusterList:     {flags: optional, valid: listOf(4), internal: true},
 	MPReach:         {flags: optional},
-	mpUnreach:       {flags: optional},
+	MPUnreach:       {flags: optional},
 	Extended:        {flags: optionalTransitive, valid: listOf(8)},
 	as4Path:         {flags: optionalTransitive, valid: wide(validPath), expendable: true},                                        // RFC 6793
 	as4Aggregator:   {flags: optionalTransitive, valid: wide(validAggregator), expendable: true},                                  // RFC 6793
@@ -47,7 +47,7 @@ var rules = [256]rule{
 	extended6:       {flags: optionalTransitive, valid: listOf(20)},
 	aigp:            {flags: optional, expendable: true, internal: true},                  // RFC 7311
 	entropyLabel:    {flags: optionalTransitive, valid: sized(0), expendable: true},       // RFC 6790
-	linkState:       {flags: optional, expendable: true},                                  // RFC 9552
+	LinkState:       {flags: optional, expendable: true},                                  // RFC 9552
 	Large:           {flags: optionalTransitive, valid: listOf(12)},                       // RFC 8092
 	bgpsecPath:      {flags: optional, expendable: true},                                  // RFC 8205
 	OTC:             {flags: optionalTransitive, valid: sized(4)},                         // RFC 9234
@@ -70,9 +70,9 @@ func (u *Update) vet(raw []byte, e Encoding, legacy bool) error {
 		switch {
 		case a.Code == MPReach && !again:
 			u.Reach = a.Value
-		case a.Code == mpUnreach && !again:
+		case a.Code == MPUnreach && !again:
 			u.Unreach = a.Value
-		case a.Code == MPReach, a.Code == mpUnreach:
+		case a.Code == MPReach, a.Code == MPUnreach:
 			return Notify(MalformedAttributes, "an UPDATE has path attribute %d twice", a.Code)
 		case again, r.internal && e.External, r.expendable && !ok, a.Code == NextHop && !legacy: // RFC 4760 section 3
 			continue
@@ -85,7 +85,7 @@ func (u *Update) vet(raw []byte, e Encoding, legacy bool) error {
 	}
 	if len(raw) > 0 {
 		// What cannot be read may hold prefixes (RFC 7606 section 5.2).
-		if !legacy && u.Reach == nil || len(raw) > 1 && (raw[1] == MPReach || raw[1] == mpUnreach) {
+		if !legacy && u.Reach == nil || len(raw) > 1 && (raw[1] == MPReach || raw[1] == MPUnreach) {
 			return Notify(MalformedAttributes, "an UPDATE's attributes are cut off")
 		}
 		u.Malformed = ErrCutOff
@@ -203,7 +203,7 @@ func validAttrSet(value []byte, _ Encoding) bool {
 	const originAS = 4
 	size := originAS
 	for a := range All(value[min(len(value), originAS):]) {
-		if size += len(a.Whole); a.Code == MPReach || a.Code == mpUnreach {
+		if size += len(a.Whole); a.Code == MPReach || a.Code == MPUnreach {
 			return false
 		}
 	}

@@ -29,7 +29,7 @@ const (
 	OriginatorID    = 9
 	ClusterList     = 10
 	MPReach         = 14
-	mpUnreach       = 15
+	MPUnreach       = 15
 	Extended        = 16
 	as4Path         = 17
 	as4Aggregator   = 18
@@ -39,7 +39,7 @@ const (
 	extended6       = 25
 	aigp            = 26
 	entropyLabel    = 28
-	linkState       = 29
+	LinkState       = 29
 	Large           = 32
 	bgpsecPath      = 33
 	OTC             = 35
@@ -60,6 +60,12 @@ const (
 	AFIIPv4     = 1
 	AFIIPv6     = 2
 	SAFIUnicast = 1
+)
+
+// The family of BGP-LS (RFC 9552 section 5.2).
+const (
+	AFILinkState  = 16388
+	SAFILinkState = 71
 )
 
 // Families is a set of unicast families, with bit n for AFI n.

@@ -28,6 +28,8 @@ type Peer struct {
 	TakesSets bool
 	// NoHoldTime makes it ask for a hold time of 0.
 	NoHoldTime bool
+	// LinkState makes it offer BGP-LS: see SetTopology.
+	LinkState bool
 	// Heard, if set, is called with each route as it arrives.
 	Heard func(netip.Prefix, *Route)
 
@@ -36,6 +38,7 @@ type Peer struct {
 	shut     bool
 	table    map[routeKey][]byte
 	bulk     [][]byte
+	topology map[string][]byte
 	received map[routeKey]*Route
 	sessions int
 	updates  int
@@ -79,6 +82,9 @@ func (p *Peer) open() []byte {
 		if capabilities = append(capabilities, packet.NewCapMultiProtocol(family)); p.AddPath {
 			capabilities = append(capabilities, packet.NewCapAddPath([]*packet.CapAddPathTuple{packet.NewCapAddPathTuple(family, mode)}))
 		}
+	}
+	if p.LinkState {
+		capabilities = append(capabilities, packet.NewCapMultiProtocol(packet.RF_LS))
 	}
 	id, asn, hold := [4]byte{10}, uint16(asTrans), uint16(holdTime)
 	for i, b := range p.Address.AsSlice() {
@@ -180,6 +186,7 @@ func (p *Peer) establish(conn net.Conn) bool {
 			p.write(must(packet.NewEndOfRib(family).Serialize()))
 		}
 	}
+	p.sendTopology(nil)
 	return true
 }
 
