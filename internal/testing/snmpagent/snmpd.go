@@ -1,8 +1,10 @@
 package snmpagent
 
 import (
+	"errors"
 	"fmt"
 	"maps"
+	"net"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -10,9 +12,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
+
+	"github.com/gosnmp/gosnmp"
 
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
@@ -26,22 +29,33 @@ const (
 	PrivacyPassword = "rig-privacy-password"
 )
 
+const (
+	writeCommunity = "rig-write"
+	patience       = 30 * time.Second
+)
+
 // Snmpd is net-snmp's agent. Its counters are the kernel's, and move every 3 s.
 type Snmpd struct {
 	t      testing.TB
 	prefix []string
 	addr   netip.AddrPort
 	dir    string
-	// megabits holds the speeds that it is to show, by interface.
-	megabits map[string]int64
-	process  *exec.Cmd
+	// megabits holds the speeds that it is to show, by interface, and overrides the objects that show them.
+	megabits  map[string]int64
+	overrides map[string]string
+	process   *exec.Cmd
 }
 
 // StartSnmpd runs snmpd until the test ends, and returns once it answers. prefix, such as "ip netns exec X", may be empty.
 // It listens at addr, and shows the given speeds, in bit/s, in place of the named interfaces' own.
 func StartSnmpd(t testing.TB, prefix []string, addr netip.AddrPort, speeds map[string]int64) *Snmpd {
 	t.Helper()
-	s := &Snmpd{t: t, prefix: prefix, addr: addr, dir: t.TempDir(), megabits: map[string]int64{}}
+	dir, err := os.MkdirTemp("", "snmpd") //nolint:usetesting // a test's own folder may be too long for a socket's path
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	s := &Snmpd{t: t, prefix: prefix, addr: addr, dir: dir, megabits: map[string]int64{}, overrides: map[string]string{}}
 	for name, speed := range speeds {
 		s.megabits[name] = speed / 1e6
 	}
@@ -60,9 +74,13 @@ func (s *Snmpd) Start() {
 	s.t.Helper()
 	program := testenv.Program(s.t, "snmpd")
 	s.configure()
-	s.process = s.command(program, "-f", "-C", "-c", s.path("snmpd.conf"), "-I", "-smux", "-Lf", s.path("log"))
+	// It must not outlive a test that crashes.
+	s.process = s.command(testenv.Program(s.t, "setpriv"), "--pdeathsig", "KILL", program, "-f", "-C", "-c", s.path("snmpd.conf"), "-I", "-smux", "-Lf", s.path("log"))
 	s.process.Env = append(os.Environ(), "MIBS=", "SNMP_PERSISTENT_DIR="+s.path("state"))
-	s.await("NET-SNMP version", s.process.Start)
+	if err := s.process.Start(); err != nil {
+		s.t.Fatal(err)
+	}
+	s.awaitStart()
 }
 
 // Stop ends it.
@@ -75,12 +93,32 @@ func (s *Snmpd) Stop() {
 	s.process = nil
 }
 
-// SetSpeed changes what an interface shows, in whole Mbit/s. Counters and sysUpTime run on.
+// SetSpeed changes, in whole Mbit/s, the speed of an interface that StartSnmpd was given one for. Counters and sysUpTime run on.
 func (s *Snmpd) SetSpeed(name string, speed int64) {
 	s.t.Helper()
+	if s.overrides[name] == "" {
+		s.t.Fatalf("snmpd was started without a speed for %s", name)
+	}
 	s.megabits[name] = speed / 1e6
-	s.configure()
-	s.await("restarted", func() error { return s.process.Process.Signal(syscall.SIGHUP) })
+	// SIGHUP would keep the old override. A socket in the file system is reached from any network namespace.
+	conn, err := net.Dial("unix", s.path("socket"))
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	defer conn.Close()
+	client := &gosnmp.GoSNMP{Version: gosnmp.Version2c, Community: writeCommunity}
+	request, err := client.SnmpEncodePacket(gosnmp.SetRequest, []gosnmp.SnmpPDU{{Name: s.overrides[name], Type: gosnmp.Gauge32, Value: uint32(speed / 1e6)}}, 0, 0)
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	deadlineErr := conn.SetDeadline(time.Now().Add(patience))
+	_, writeErr := conn.Write(request)
+	data := make([]byte, 1500)
+	n, readErr := conn.Read(data)
+	answer, err := client.SnmpDecodePacket(data[:n])
+	if err = errors.Join(deadlineErr, writeErr, readErr, err); err != nil || answer.Error != gosnmp.NoError {
+		s.t.Fatalf("setting the speed of %s: %v: %v", name, err, answer)
+	}
 }
 
 func (s *Snmpd) path(name string) string { return filepath.Join(s.dir, name) }
@@ -93,33 +131,31 @@ func (s *Snmpd) configure() {
 	}
 	text := fmt.Sprintf("agentaddress %s:%s\nrocommunity %s\nrocommunity6 %[3]s\ndontLogTCPWrappersConnects yes\n", transport, s.addr, Community)
 	text += fmt.Sprintf("createUser %s SHA-256 %s AES %s\nrouser %[1]s priv\n", User, AuthPassword, PrivacyPassword)
+	text += fmt.Sprintf("agentaddress unix:%s\ncom2secunix writer default %s\n", s.path("socket"), writeCommunity)
+	text += "group writers v2c writer\nview all included .1\naccess writers \"\" any noauth exact all all none\n"
 	for _, name := range slices.Sorted(maps.Keys(s.megabits)) {
 		line, err := s.command(testenv.Program(s.t, "ip"), "-o", "link", "show", "dev", name).CombinedOutput()
 		index, _, _ := strings.Cut(string(line), ":")
 		if _, bad := strconv.Atoi(index); err != nil || bad != nil {
 			s.t.Fatalf("the index of %s: %v: %s", name, err, line)
 		}
-		text += fmt.Sprintf("override %s.15.%s uinteger %d\n", ifXEntry, index, s.megabits[name])
+		s.overrides[name] = ifXEntry + ".15." + index
+		text += fmt.Sprintf("override -rw %s uinteger %d\n", s.overrides[name], s.megabits[name])
 	}
 	if err := os.WriteFile(s.path("snmpd.conf"), []byte(text), 0o600); err != nil {
 		s.t.Fatal(err)
 	}
 }
 
-// await does something, and waits until the log has some words once more.
-func (s *Snmpd) await(words string, do func() error) {
+func (s *Snmpd) awaitStart() {
 	s.t.Helper()
-	log := func() string {
-		data, _ := os.ReadFile(s.path("log")) // it may not be there yet
-		return string(data)
-	}
-	before := strings.Count(log(), words)
-	if err := do(); err != nil {
-		s.t.Fatal(err)
-	}
-	for start := time.Now(); strings.Count(log(), words) <= before; time.Sleep(10 * time.Millisecond) {
-		if time.Since(start) > 30*time.Second {
-			s.t.Fatalf("snmpd has not logged %q:\n%s", words, log())
+	for start := time.Now(); ; time.Sleep(10 * time.Millisecond) {
+		log, _ := os.ReadFile(s.path("log")) // it may not be there yet
+		if strings.Contains(string(log), "NET-SNMP version") {
+			return
+		}
+		if time.Since(start) > patience {
+			s.t.Fatalf("snmpd has not started:\n%s", log)
 		}
 	}
 }
