@@ -82,7 +82,7 @@ func (s *session) discover(ctx context.Context) (table, stack, error) {
 		}
 	}
 	layers := stack{}
-	return t, layers, s.walk(ctx, ifStackStatus, layers.add)
+	return t, layers, s.walkOptional(ctx, ifStackStatus, layers.add)
 }
 
 type address struct {
@@ -118,7 +118,7 @@ func (s *session) addresses(ctx context.Context) (map[netip.Addr]*address, error
 			}
 		}},
 	} {
-		if err := s.walk(ctx, c.column, func(index []uint32, v value) {
+		if err := s.walkOptional(ctx, c.column, func(index []uint32, v value) {
 			addr := c.parse(index)
 			if !addr.IsValid() || addr.Is6() && addr.IsLinkLocalUnicast() {
 				return

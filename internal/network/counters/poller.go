@@ -30,7 +30,7 @@ type poller struct {
 	table      table
 	stack      stack
 	discovered time.Time
-	// short holds the layers that were slower than they claim. They may have members that are not yet known.
+	// short holds the layers that claim more than all their members have. They may have gained one.
 	short []uint32
 
 	ports   map[Port]clues
@@ -179,7 +179,7 @@ func (p *poller) read(ctx context.Context) (values, error) {
 	}
 	for _, index := range p.short {
 		var members []uint32
-		if err := p.session.walk(ctx, instance(ifStackStatus, index), func(lower []uint32, _ value) { members = append(members, lower[0]) }); err != nil {
+		if err := p.session.walkOptional(ctx, instance(ifStackStatus, index), func(lower []uint32, _ value) { members = append(members, lower[0]) }); err != nil {
 			return nil, err
 		}
 		p.stack[index] = slices.DeleteFunc(members, func(lower uint32) bool { return lower == 0 || lower == index })
@@ -269,8 +269,11 @@ func (p *poller) digest(got values, j job, expires time.Time) result {
 func (p *poller) findShort(got values) {
 	tops := slices.Collect(maps.Keys(p.polled))
 	p.short = slices.DeleteFunc(append(p.stack.under(tops), tops...), func(index uint32) bool {
-		speed, _ := p.stack.state(got, index, maxDepth)
-		return speed >= ownSpeed(got, index)
+		var total int64
+		for _, lower := range p.stack[index] {
+			total += ownSpeed(got, lower)
+		}
+		return len(p.stack[index]) == 0 || total >= ownSpeed(got, index)
 	})
 }
 

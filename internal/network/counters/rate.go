@@ -21,6 +21,8 @@ type point struct {
 	at, in, out float64
 	// earliest is the soonest that the agent may have counted them.
 	earliest float64
+	// sample is its place in the history.
+	sample int
 }
 
 // rate is the least-squares slope, in bit/s. The window ends at the last point, and stretches to hold two.
@@ -59,7 +61,7 @@ func (h history) points() []point {
 	var previous, lastMove float64
 	for i, s := range h.samples {
 		at := s.at.Sub(h.samples[0].at).Seconds()
-		p := point{at: at, earliest: at, in: float64(s.in - h.samples[0].in), out: float64(s.out - h.samples[0].out)}
+		p := point{sample: i, at: at, earliest: at, in: float64(s.in - h.samples[0].in), out: float64(s.out - h.samples[0].out)}
 		switch {
 		case h.interval == 0:
 			points = append(points, p)
@@ -90,7 +92,8 @@ func even(points []point, moves []int, interval float64) {
 		for i, p := range run {
 			worst = max(worst, math.Abs(points[p].at-start-period*float64(i)))
 		}
-		if period > 1.2*interval && worst < interval {
+		cached := points[run[n-1]].sample-points[run[0]].sample >= n // some poll saw no move
+		if cached && worst < interval {
 			for i, p := range run {
 				points[p].at = start + period*float64(i)
 			}

@@ -28,6 +28,7 @@ const (
 var (
 	errNoAnswer = errors.New("the agent does not answer")
 	errRefused  = errors.New("the agent refuses the login")
+	errFaulty   = errors.New("the agent is at fault")
 	errTooBig   = errors.New("the agent finds even one value too big to send")
 )
 
@@ -124,7 +125,7 @@ func (s *session) ask(ctx context.Context, send request) ([]gosnmp.SnmpPDU, erro
 	case gosnmp.AuthorizationError, gosnmp.NoAccess:
 		return nil, fmt.Errorf("%w: it has no right to read, or not at this security level", errRefused)
 	}
-	return nil, fmt.Errorf("the agent answers with the error %s", answer.Error)
+	return nil, fmt.Errorf("%w: it answers %s", errFaulty, answer.Error)
 }
 
 // explain never passes on gosnmp's own words, which may quote a packet and with it the community.
@@ -212,12 +213,20 @@ func (s *session) walk(ctx context.Context, column string, visit func(index []ui
 				return nil
 			}
 			if seen[suffix] || len(seen) == maxRows {
-				return fmt.Errorf("the agent's table %s does not end", column)
+				return fmt.Errorf("%w: its table %s does not end", errFaulty, column)
 			}
 			seen[suffix], from = true, pdu.Name
 			visit(numbers(suffix), value{pdu: pdu})
 		}
 	}
+}
+
+// walkOptional takes what it can get of a column that many ports can do without.
+func (s *session) walkOptional(ctx context.Context, column string, visit func(index []uint32, v value)) error {
+	if err := s.walk(ctx, column, visit); !errors.Is(err, errFaulty) {
+		return err
+	}
+	return nil
 }
 
 func numbers(oid string) (all []uint32) {

@@ -44,6 +44,8 @@ type Habits struct {
 	MostValues int
 	// Without holds subtrees that it lacks, such as ".1.3.6.1.2.1.31".
 	Without []string
+	// Broken is a subtree in which any request gets genErr.
+	Broken string
 }
 
 // Agent answers SNMP v2c on loopback. Its methods may be called at any moment.

@@ -2,6 +2,7 @@ package snmpagent
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/gosnmp/gosnmp"
@@ -47,6 +48,10 @@ func (a *Agent) answer(p *gosnmp.SnmpPacket) {
 		return
 	}
 	for _, v := range asked {
+		if a.habits.Broken != "" && strings.HasPrefix(v.Name, a.habits.Broken+".") {
+			p.Error, p.Variables = gosnmp.GenErr, asked
+			return
+		}
 		p.Variables = append(p.Variables, a.find(v.Name, kind != gosnmp.GetRequest))
 	}
 	if kind != gosnmp.GetBulkRequest {

@@ -261,10 +261,13 @@ func FuzzDecode(f *testing.F) {
 		f.Add(s.datagram)
 		f.Add(capture(s.datagram))
 	}
+	for _, s := range counterSamples() {
+		f.Add(s.datagram)
+	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		records := 0
 		_ = new(Decoder).decode(data, func(r *Record) {
-			if records++; records > len(data) || r.Sampling != 0 && !(r.Sampling >= 1) {
+			if records++; records > len(data) || r.Sampling != 0 && !(r.Sampling >= 1) || r.Age < 0 {
 				t.Fatalf("record %d is %+v", records, r)
 			}
 		})
