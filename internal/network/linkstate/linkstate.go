@@ -12,6 +12,8 @@ type Database struct {
 	// Links holds each direction that passes the two-way check, in an order that depends only on the content.
 	// A LAN gives one for each pair of its routers.
 	Links []Link
+	// Own is the ID of the router whose database it is, where the source says so.
+	Own string
 	// Notes say what was left out, and why.
 	Notes []string
 }

@@ -81,7 +81,7 @@ func (o *ospf) addRouterLSA(area string, id netip.Addr, links []routerLink) bool
 		case stub:
 			n.addPrefix(netip.PrefixFrom(l.id, bits.LeadingZeros32(^uint32Of(l.data))), l.metric)
 		case virtual:
-			o.note("virtual links left out, as their traffic takes the links of the transit area", n.id+" to "+l.id.String())
+			o.noteVirtual(n, l.id.String())
 		default:
 			a := o.add(&adjacency{scope: scope{area: area}, from: n, cost: l.metric, local: l.data})
 			if o.ports[a] = (port{id, l.id, l.data}); l.kind == transit {
@@ -95,6 +95,10 @@ func (o *ospf) addRouterLSA(area string, id netip.Addr, links []routerLink) bool
 		}
 	}
 	return true
+}
+
+func (o *ospf) noteVirtual(from *node, to string) {
+	o.note("virtual links left out, as their traffic takes the links of the transit area", from.id+" to "+to)
 }
 
 func (o *ospf) addNetworkLSA(area string, dr netip.Addr, attached []netip.Addr) {

@@ -14,7 +14,8 @@ type pairing struct {
 
 // pair adds the circuits between two routers, going from the best evidence to the worst.
 func (g *graph) pair(circuits []circuit, out, back []*adjacency) []circuit {
-	if len(out) == 1 && len(back) == 1 {
+	// The IGPs ask no more of a single link, whose ends may even be in different subnets.
+	if len(out) == 1 && len(back) == 1 && (!namesAnother(out[0], back[0]) || !namesAnother(back[0], out[0])) {
 		return append(circuits, circuit{out[0], back[0]})
 	}
 	p := &pairing{circuits, out, back}
@@ -72,13 +73,17 @@ func match[K comparable](p *pairing, outKey, backKey func(*adjacency) K) {
 	p.back = slices.DeleteFunc(p.back, func(b *adjacency) bool { return b == nil })
 }
 
+// namesAnother reports that the far end which a gives is not b.
+func namesAnother(a, b *adjacency) bool {
+	return otherID(a.remoteID, b.localID) || otherAddress(a.remote, b.local)
+}
+
 func contradict(a, b *adjacency) bool {
 	if a.remote.IsValid() && a.remote == b.local && a.local != b.local && !otherID(a.remoteID, b.localID) {
 		return false
 	}
 	here, there := subnetOf(a), subnetOf(b)
-	return otherID(a.remoteID, b.localID) || otherID(a.localID, b.remoteID) || otherAddress(a.remote, b.local) || otherAddress(a.local, b.remote) ||
-		here.IsValid() && there.IsValid() && !here.Overlaps(there)
+	return namesAnother(a, b) || namesAnother(b, a) || here.IsValid() && there.IsValid() && !here.Overlaps(there)
 }
 
 // matchMetrics serves a source without addresses: each end advertises a link's subnet at its own cost of that link.

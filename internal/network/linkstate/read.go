@@ -10,7 +10,7 @@ import (
 )
 
 // HeadSize is how much of a file Detect should be given.
-const HeadSize = 64 << 10
+const HeadSize = 16 << 10
 
 const wantDatabase = "want BGP-LS messages, or what one of these prints: FRR's `show ip ospf database router json` or `show isis database detail`, " +
 	"BIRD's `show ospf state all`, IOS XR's `show isis database detail`, Junos's `show ospf database extensive`"
@@ -55,6 +55,12 @@ func formatOf(text string) (reader, string) {
 		switch {
 		case opensJSON(l.text):
 			return readFRROSPF, l.text
+		case isBIRDArea(l.text):
+			return readBIRD, l.text
+		case isisLevel.MatchString(l.text):
+			return readISIS, l.text
+		case junosArea.MatchString(l.text):
+			return readJunos, l.text
 		}
 	}
 	return nil, ""
