@@ -28,7 +28,8 @@ func importCommand() *cobra.Command {
 		Use:   "import FILE...",
 		Short: "Turn a map of the backbone, or a dump's peers, into configuration",
 		Long: `Import prints a configuration that loads as it is. A map (GraphML, REPETITA, or a table with the
-columns a, b, cost and capacity) gives routers and links. MRT dumps give neighbors and edges.
+columns a, b, cost and capacity) gives routers and links. So does a link-state database, in any
+format that "inspect topology" reads, with loopbacks, addresses and SIDs. MRT dumps give neighbors and edges.
 What had to be assumed goes to standard error.`,
 		Example: "  mppfd import --asn 64500 links.csv rib.mrt.gz > mppfd.yaml",
 		Args:    cobra.MinimumNArgs(1),

@@ -69,13 +69,31 @@ type planning struct {
 	Paths          string
 }
 
-type router struct{ Name string }
+type router struct {
+	Name                string
+	Loopback, Loopback6 string `yaml:",omitempty"`
+	RouterID            string `yaml:"router_id,omitempty"`
+	NodeSID             uint32 `yaml:"node_sid,omitempty"`
+}
 
 type link struct {
-	Name     string `yaml:",omitempty"`
-	A, B     string
-	Cost     int64
-	Capacity string
+	Name        string `yaml:",omitempty"`
+	A, B        string
+	Cost        int64
+	ReverseCost int64 `yaml:"reverse_cost,omitempty"`
+	Capacity    string
+	AAddress    string `yaml:"a_address,omitempty"`
+	BAddress    string `yaml:"b_address,omitempty"`
+	ASID        uint32 `yaml:"a_sid,omitempty"`
+	BSID        uint32 `yaml:"b_sid,omitempty"`
+}
+
+// written gives "" for no address.
+func written(addr netip.Addr) string {
+	if !addr.IsValid() {
+		return ""
+	}
+	return addr.String()
 }
 
 type edge struct {
@@ -121,11 +139,17 @@ func (d *Draft) YAML() (content []byte, notes []string, err error) {
 		return nil, nil, fmt.Errorf("the map has no router %q", border)
 	}
 	f := file{ASN: d.ASN, Optimizer: oneLine[planning]{planning{"selective", 0.9, "igp"}}}
-	for _, name := range routers {
-		f.Routers = append(f.Routers, oneLine[router]{router{name}})
+	for i, name := range routers {
+		var id Identity
+		if i < len(d.Map.Identities) {
+			id = d.Map.Identities[i]
+		}
+		f.Routers = append(f.Routers, oneLine[router]{router{name, written(id.Loopback), written(id.Loopback6), written(id.RouterID), id.NodeSID}})
 	}
 	for _, l := range d.Map.Links {
-		f.Links = append(f.Links, oneLine[link]{link{l.Name, routers[l.A], routers[l.B], l.Cost, rate.Exact(l.Capacity)}})
+		f.Links = append(f.Links, oneLine[link]{link{
+			l.Name, routers[l.A], routers[l.B], l.Cost, l.ReverseCost, rate.Exact(l.Capacity), written(l.AEnd.Address), written(l.BEnd.Address), l.AEnd.SID, l.BEnd.SID,
+		}})
 	}
 	d.addNeighbors(&f, border)
 	if len(f.Edges) == 0 && len(d.Map.Routers) == 0 {

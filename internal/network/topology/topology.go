@@ -14,6 +14,7 @@ import (
 	"github.com/mppfd/mppfd/internal/input/rate"
 	"github.com/mppfd/mppfd/internal/input/table"
 	"github.com/mppfd/mppfd/internal/input/workbook"
+	"github.com/mppfd/mppfd/internal/network/linkstate"
 )
 
 const (
@@ -27,7 +28,9 @@ const (
 // Map is a backbone.
 type Map struct {
 	Routers []string
-	Links   []Link
+	// Identities is empty, or has one for each router.
+	Identities []Identity
+	Links      []Link
 	// Reading says in one line how a table was read, and Notes what had to be assumed.
 	Reading string
 	Notes   []string
@@ -38,6 +41,9 @@ type Link struct {
 	Name           string
 	A, B           int
 	Cost, Capacity int64
+	// Only an IGP gives these. A ReverseCost of 0 means Cost.
+	ReverseCost int64
+	AEnd, BEnd  End
 
 	// oneWay marks a link whose other direction may be listed too.
 	oneWay bool
@@ -51,7 +57,7 @@ type Options struct {
 	Sheet    string
 }
 
-// Read reads GraphML, a REPETITA map or a table of links, told apart by content.
+// Read reads a link-state database, GraphML, a REPETITA map or a table of links, told apart by content.
 func Read(file *input.File, opts Options) (*Map, error) {
 	name := file.Name
 	m, err := parse(file, opts)
@@ -74,6 +80,9 @@ func Read(file *input.File, opts Options) (*Map, error) {
 func parse(file *input.File, opts Options) (*Map, error) {
 	if workbook.Detect(file) {
 		return parseLinks(table.Open(file, linksSpec(opts)))
+	}
+	if head, _ := file.Peek(linkstate.HeadSize); linkstate.Detect(head) {
+		return readDatabase(file)
 	}
 	text, err := file.Text()
 	if err != nil {
