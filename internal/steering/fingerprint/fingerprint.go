@@ -39,6 +39,8 @@ type Mppfd struct {
 	Hold           int
 	Password       bool
 	Hops           uint8
+	// LinkState says that it also carries BGP-LS.
+	LinkState bool
 }
 
 // Session is an eBGP session that the router holds.
@@ -94,6 +96,7 @@ func sessionTo(cfg *config.Config, r *config.Router) *Mppfd {
 		return nil
 	}
 	m := &Mppfd{Local: r.Address, Port: r.Port, Hold: int(cfg.BGP.HoldTime / time.Second), Password: r.PasswordFile != "", Hops: r.TTLSecurity}
+	m.LinkState = slices.Contains(cfg.Topology.BGPLS, r.Name)
 	for _, a := range []netip.Addr{r.LocalAddress, cfg.BGP.Listen.Addr(), cfg.BGP.Listen6, cfg.BGP.RouterID} {
 		if a.IsValid() && !a.IsUnspecified() && a.Is4() == r.Address.Is4() {
 			m.Address = cmp.Or(m.Address, a)
@@ -109,6 +112,9 @@ func (in *Inputs) Sum() uint32 {
 		in.FirstColor, in.Colors, in.Segments, in.Relayed, in.IPv6, in.Backups, in.Standby)
 	if m := in.Mppfd; m != nil {
 		fmt.Fprintln(hash, "mppfd", m.Address, m.Local, m.Port, m.Hold, m.Password, m.Hops)
+		if m.LinkState {
+			fmt.Fprintln(hash, "bgp-ls")
+		}
 	}
 	for _, s := range in.Sessions {
 		fmt.Fprintln(hash, s.ID, s.Edge, s.Address, s.Role)

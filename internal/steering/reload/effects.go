@@ -42,12 +42,14 @@ type Router struct {
 type Session struct {
 	Settings uint32 `json:"settings"`
 	Password uint16 `json:"password"`
+	// LinkState says that it offers BGP-LS.
+	LinkState bool `json:"bgp_ls,omitempty"`
 }
 
 func sessionOf(addr netip.Addr, asn uint32, t config.Transport) Session {
 	settings := sha256.Sum256(fmt.Appendln(nil, addr, asn, t.Port, t.LocalAddress, t.TTLSecurity, t.MaxPrefixes))
 	password := sha256.Sum256([]byte(t.Password))
-	return Session{binary.BigEndian.Uint32(settings[:]), binary.BigEndian.Uint16(password[:])}
+	return Session{Settings: binary.BigEndian.Uint32(settings[:]), Password: binary.BigEndian.Uint16(password[:])}
 }
 
 func describe(cfg *config.Config) *Running {
@@ -60,6 +62,7 @@ func describe(cfg *config.Config) *Running {
 		router := Router{Policy: policies[configured.Name], Excused: configured.Down || cfg.BGP.MeshKeepsBackups}
 		if configured.Address.IsValid() {
 			router.Session = new(sessionOf(configured.Address, 0, configured.Transport))
+			router.Session.LinkState = slices.Contains(cfg.Topology.BGPLS, configured.Name)
 		}
 		if !configured.NoBGP {
 			r.Routers[configured.Name] = router
@@ -153,6 +156,8 @@ func (was Router) losesSession(next Router) string {
 		return "is new"
 	case was.Session.Password != next.Session.Password:
 		return "gets another password, which resets its session"
+	case was.Session.LinkState != next.Session.LinkState:
+		return "joins or leaves topology.bgp_ls, which resets its session"
 	case *was.Session != *next.Session:
 		return "gets other settings, which resets its session"
 	case !was.Up && was.Excused && !next.Excused:

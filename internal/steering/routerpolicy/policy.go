@@ -174,7 +174,24 @@ func (v *view) addMppfd(configured *fingerprint.Mppfd, o Options) error {
 	if m.Password {
 		v.ask("fill in the password of the session to mppfd, which is never printed")
 	}
+	if m.LinkState {
+		v.askForLinkState(o.Format)
+	}
 	return nil
+}
+
+// askForLinkState leaves to the operator what feeds BGP-LS, since that lies in the IGP's configuration.
+func (v *view) askForLinkState(format string) {
+	switch format {
+	case "junos":
+		v.ask("for BGP-LS, turn on traffic-engineering in the IGP of every router, and import this router's TE database as the policy's comment shows")
+	case "iosxr":
+		v.ask("for BGP-LS, add `distribute link-state` under router isis or router ospf")
+	case "frr":
+		v.ask("FRR 8 has no BGP-LS: in place of topology.bgp_ls, set topology.command to [vtysh, -c, show ip ospf database router json]")
+	case "bird":
+		v.ask("BIRD has no BGP-LS: in place of topology.bgp_ls, set topology.command to [birdc, show ospf state all]")
+	}
 }
 
 func familyOf(addr netip.Addr) string {
