@@ -3,8 +3,6 @@ package counters
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -17,8 +15,6 @@ const (
 
 	leastTimeout, mostTimeout = 100 * time.Millisecond, 3 * time.Second
 )
-
-var errNoOctets = errors.New("the agent has no octet counters for its interface")
 
 // poller reads one agent. Only its own goroutine uses it.
 type poller struct {
@@ -43,15 +39,6 @@ type poller struct {
 	restarts, renumberings uint64
 }
 
-// polled is an interface that some port uses.
-type polled struct {
-	series
-	// label is the name that it had when its samples began.
-	label         string
-	narrow        bool
-	discontinuity uint64
-}
-
 // clock is what an agent's own objects said last.
 type clock struct {
 	at                       time.Time
@@ -72,7 +59,7 @@ func (p *poller) poll(ctx context.Context, j job) (result, error) {
 	if reconfigured && p.table != nil {
 		p.match()
 	}
-	if age > rediscovery || len(p.unread) > 0 && (reconfigured || age > retryPolls*j.interval) {
+	if age > rediscovery || p.downForLong(j.interval) || len(p.unread) > 0 && (reconfigured || age > retryPolls*j.interval) {
 		p.table = nil
 	}
 	got, err := p.read(ctx)
@@ -85,6 +72,16 @@ func (p *poller) poll(ctx context.Context, j job) (result, error) {
 	}
 	life := max(j.interval*(2*missedPolls+1)/2, 2*time.Since(start), time.Second)
 	return p.digest(got, j, time.Now().Add(life)), nil
+}
+
+// downForLong reports whether it is time to look if a port that is down has moved to another interface. The looks grow rarer.
+func (p *poller) downForLong(interval time.Duration) bool {
+	for _, in := range p.polled {
+		if !in.downSince.IsZero() && time.Since(in.downSince) > max(retryPolls*interval, 2*p.discovered.Sub(in.downSince)) {
+			return true
+		}
+	}
+	return false
 }
 
 // readClock notices a restart, after which counters and indexes may be any, and tables that have changed.
@@ -237,7 +234,11 @@ func (p *poller) digest(got values, j job, expires time.Time) result {
 		}
 		name, _ := p.nameObject(index)
 		r := Reading{Router: p.router, Interface: in.label, Source: SNMP, At: got[name].at, expires: expires}
-		r.Speed, r.Up = p.stack.state(got, index, maxDepth)
+		if r.Speed, r.Up = p.stack.state(got, index, maxDepth); r.Up {
+			in.downSince = time.Time{}
+		} else if in.downSince.IsZero() {
+			in.downSince = r.At
+		}
 		readings[index], unrated[index] = r, in.count(got, index, r.Speed, j)
 		if gap := in.quickest(); gap > 0 {
 			quickest = min(cmp.Or(quickest, gap), gap)
@@ -275,27 +276,4 @@ func (p *poller) findShort(got values) {
 		}
 		return len(p.stack[index]) == 0 || total >= ownSpeed(got, index)
 	})
-}
-
-// count adds a sample, or returns why the interface's octets are of no use.
-func (in *polled) count(got values, index uint32, speed int64, j job) error {
-	inObject, outObject := instance(ifHCInOctets, index), instance(ifHCOutOctets, index)
-	if in.narrow {
-		inObject, outObject = instance(ifInOctets, index), instance(ifOutOctets, index)
-	}
-	inOctets, hasIn := got[inObject].number()
-	outOctets, hasOut := got[outObject].number()
-	if discontinuity := got[instance(ifCounterDiscontinuityTime, index)].orZero(); discontinuity != in.discontinuity {
-		in.discontinuity = discontinuity
-		in.reset()
-	}
-	switch {
-	case !hasIn || !hasOut:
-		return errNoOctets
-	case in.narrow && canWrapTwice(speed, j.interval):
-		lap := time.Duration(wrap32 / float64(speed) * float64(time.Second)).Truncate(time.Millisecond)
-		return fmt.Errorf("%s has only 32-bit counters, which can wrap twice in a poll: want ifHCInOctets, or a ports.interval under %s", in.label, lap)
-	}
-	in.add(got[inObject].at, octets{inOctets, outOctets, in.narrow}, speed, j.window+memory)
-	return nil
 }

@@ -102,6 +102,17 @@ func (t table) find(c clues) ([]uint32, error) {
 	if c.name != "" {
 		return t.named(c.name)
 	}
+	found, err := t.deduce(c)
+	if len(found) == 1 && !t[found[0]].up && t[found[0]].name != "" {
+		// An agent's addresses may still point to an interface that was deleted and made again.
+		if twin := t.matching(t[found[0]].name); len(twin) == 1 {
+			return twin, nil
+		}
+	}
+	return found, err
+}
+
+func (t table) deduce(c clues) ([]uint32, error) {
 	if c.address.IsValid() {
 		found := t.where(func(r *row) bool {
 			return slices.ContainsFunc(r.addresses, func(p netip.Prefix) bool { return p.Addr() == c.address })

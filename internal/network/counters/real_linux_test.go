@@ -128,6 +128,8 @@ func TestRealSnmpd(t *testing.T) {
 		s, near := r.Status()[0], r.edge("near")
 		return s.Restarts == 1 && s.Renumberings == 1 && s.Ports == 2 && !near.Up && near.Speed == 50*mega && len(r.Faults()) == 0
 	})
+	shell(t, "ip link del near; "+cable)
+	each("the interfaces that were made again", func(r *rig) bool { return r.edge("near").Up && r.edge("far").Up })
 }
 
 func TestRealSnmpdWithWrongLogins(t *testing.T) {

@@ -73,8 +73,8 @@ func (s *sampler) match(ports map[Port]clues) {
 
 // TakeSFlow takes a counter sample that has just come from one of a router's exporters.
 func (s *Store) TakeSFlow(router string, c flowexport.InterfaceCounters) {
-	// A probe such as pmacct sends samples with a made-up speed, and no octets ever.
-	if c.InOctets == 0 && c.OutOctets == 0 && !c.NoOctets && c.Up {
+	// A probe such as pmacct makes up a speed, and counts one direction at most. A real port that is up has used both.
+	if (c.InOctets == 0 || c.OutOctets == 0) && !c.NoOctets && c.Up {
 		return
 	}
 	s.update(func() bool {

@@ -31,7 +31,7 @@ func TestCounterSamples(t *testing.T) {
 				t.Errorf("got %q, want %q", got, want)
 			}
 		}
-		et1, c := Port{Edge: "et1"}, flowexport.InterfaceCounters{Index: 1, Name: "et1", Speed: giga, Up: true}
+		et1, c := Port{Edge: "et1"}, flowexport.InterfaceCounters{Index: 1, Name: "et1", Speed: giga, Up: true, InOctets: 5}
 		next := func() {
 			time.Sleep(20 * time.Second)
 			c.InOctets, c.OutOctets = c.InOctets+20*mega, c.OutOctets+40*mega
@@ -74,7 +74,7 @@ func TestSNMPWinsWhileItIsFresh(t *testing.T) {
 	t.Parallel()
 	a := snmpagent.Start(t, snmpagent.Interface{Name: "et1", Speed: giga})
 	r := run(t, exporting(polling(a.Addr(), "et1"), config.Interface{Index: 1, Edge: "et1"}))
-	r.TakeSFlow("ams", flowexport.InterfaceCounters{Index: 1, InOctets: 1, Up: true})
+	r.TakeSFlow("ams", flowexport.InterfaceCounters{Index: 1, InOctets: 1, OutOctets: 1, Up: true})
 	r.await("SNMP", func() bool { return r.edge("et1").Source == SNMP })
 	a.SetSilent(true)
 	r.await("sFlow", func() bool { return r.edge("et1").Source == SFlow })

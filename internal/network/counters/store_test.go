@@ -239,7 +239,7 @@ func TestABundleIsAsFastAsItsMembers(t *testing.T) {
 	}
 }
 
-func TestAPortThatIsDownMayLoseItsAddress(t *testing.T) {
+func TestAPortThatIsDownMayLoseItsAddressAndMove(t *testing.T) {
 	t.Parallel()
 	a := snmpagent.Start(t, snmpagent.Interface{Name: "et1", Addresses: prefixes("192.0.2.1/24")})
 	cfg := polling(a.Addr())
@@ -251,6 +251,8 @@ func TestAPortThatIsDownMayLoseItsAddress(t *testing.T) {
 	if r.awaitPoll(); r.edge("ix").Interface != "et1" || r.edge("ix").Up {
 		t.Errorf("got %+v and %v", r.Readings(), r.Faults())
 	}
+	a.Add(snmpagent.Interface{Name: "et2", Addresses: prefixes("192.0.2.1/24")})
+	r.await("the port on et2", func() bool { return r.edge("ix").Interface == "et2" && r.edge("ix").Up })
 }
 
 func TestAnOldAgentWithSmallPackets(t *testing.T) {

@@ -119,7 +119,8 @@ func (d *Decoder) netFlow5(datagram []byte, visit func(*Record)) error {
 	}
 	n := uint32(len(packet.Records))
 	d.follow(streamKey{port: d.port, domain: uint32(packet.EngineType)<<8 | uint32(packet.EngineId)}, packet.FlowSequence, load{n, n}, false)
-	for _, r := range packet.Records {
+	for i := range packet.Records {
+		r := &packet.Records[i]
 		d.record = Record{
 			Destination: netip.AddrFrom4([4]byte{byte(r.DstAddr >> 24), byte(r.DstAddr >> 16), byte(r.DstAddr >> 8), byte(r.DstAddr)}),
 			Bytes:       uint64(r.DOctets), Input: uint32(r.Input), Output: uint32(r.Output), SourceAS: uint32(r.SrcAS),
