@@ -49,7 +49,7 @@ func isBIRDArea(text string) bool {
 func readBIRD(text string) (*Database, error) {
 	b := &bird{ospf: newOSPF()}
 	b.each(text, b.read)
-	if b.attach(); b.block != nil && b.block.entries == 0 {
+	if b.attach(); b.block != nil && b.block.reachable && b.block.entries == 0 {
 		b.cutOff("the links of the last router or network")
 	}
 	if b.err != nil {

@@ -162,9 +162,9 @@ func TestAFeedsLife(t *testing.T) {
 		time.Sleep(2 * quiet)
 		wantUnusable(t, f, "still arriving")
 		send(f, "a", triangle())
-		time.Sleep(quiet - 1)
+		time.Sleep(quiet - time.Millisecond)
 		wantUnusable(t, f, "still arriving")
-		time.Sleep(1)
+		time.Sleep(time.Millisecond)
 		first := current(t, f)
 		if send(f, "a", triangle()); current(t, f) != first {
 			t.Error("the same table gives another database")

@@ -24,13 +24,13 @@ type frrOSPF struct {
 func readFRROSPF(text string) (*Database, error) {
 	f := &frrOSPF{scanner: scanner{text: text}, ospf: newOSPF()}
 	for f.peek() != 0 {
-		line, _, _ := strings.Cut(text[f.at:], "\n")
-		switch {
-		case opensJSON(line):
+		switch rest := text[f.at:]; {
+		case opensJSON(rest):
 			f.document()
-		case strings.ContainsAny(line[:1], `"}],`):
+		case strings.ContainsAny(rest[:1], `"}],`):
 			f.failAt(f.at, "the start of "+wantFRROSPF)
 		default: // a prompt, or the answer to a command that failed
+			line, _, _ := strings.Cut(rest, "\n")
 			if isComplaint(line) {
 				f.note("the router also said", fmt.Sprintf("%q", input.Clip(line)))
 			}
@@ -53,9 +53,9 @@ func readFRROSPF(text string) (*Database, error) {
 }
 
 // opensJSON tells an object from a prompt such as {master}.
-func opensJSON(line string) bool {
-	rest, ok := strings.CutPrefix(line, "{")
-	rest = strings.TrimLeft(rest, " \t")
+func opensJSON(text string) bool {
+	rest, ok := strings.CutPrefix(text, "{")
+	rest = strings.TrimLeft(rest, " \t\n")
 	return ok && (rest == "" || rest[0] == '"' || rest[0] == '}')
 }
 

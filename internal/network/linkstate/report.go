@@ -39,7 +39,7 @@ type LinkReport struct {
 func (db *Database) Report() *Report {
 	r := &Report{Format: db.Format, Routers: len(db.Routers), Links: len(db.Links), Notes: append([]string{}, db.Notes...), LinkList: []LinkReport{}}
 	for _, router := range db.Routers {
-		r.RouterList = append(r.RouterList, RouterReport{router.ID, router.Name, router.RouterIDs, router.Prefixes, router.NodeSID, router.Overloaded})
+		r.RouterList = append(r.RouterList, RouterReport(router))
 	}
 	for _, l := range db.Links {
 		r.LinkList = append(r.LinkList, LinkReport{db.Routers[l.From].ID, db.Routers[l.To].ID, l.Cost, l.Bandwidth, l.Local, db.Links[l.Reverse].Local, l.SID, l.LAN})

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -119,10 +120,6 @@ func TestCaptures(t *testing.T) {
 	} {
 		t.Run(c.files, func(t *testing.T) {
 			text := sample(t, strings.Fields(c.files)...)
-			if c.files == "frr-isis-plain.txt" { // two stubs of one router, of which one is dead, look alike
-				wantError(t, text, "want `show isis hostname`")
-				text = "2 0000.0000.0001 backbone-router-1\n2 0000.0000.0002 backbone-router-2\n  * 0000.0000.0003 backbone-router-3\n2 0000.0000.0004 backbone-router-4\n" + text
-			}
 			db := mustRead(t, text)
 			if wantLinks(t, db, costs, c.links); len(db.Routers) != c.routers || !Detect([]byte(text[:min(len(text), 600)])) {
 				t.Errorf("%d routers, want %d, or the format is not detected", len(db.Routers), c.routers)
@@ -166,8 +163,7 @@ func TestBIRDIgnoresTheNetworkOfADeadDR(t *testing.T) {
 }
 
 func TestMaxAgeIsGone(t *testing.T) {
-	text := sample(t, "frr-ospf-router.json")
-	at := strings.LastIndex(text[:strings.Index(text, `"linkStateId": "10.255.0.5"`)], `"lsaAge": `)
-	text = text[:at] + `"lsaAge": 3600` + text[at+strings.Index(text[at:], ","):]
+	age := regexp.MustCompile(`"lsaAge": \d+([^{]*"linkStateId": "10.255.0.5")`)
+	text := age.ReplaceAllString(sample(t, "frr-ospf-router.json"), `"lsaAge": 3600$1`)
 	wantLinks(t, mustRead(t, text), costs, "1-2 10/30, 1-2 40/20, 1~2 5/6, 1~3 5/7, 2~3 6/7, 3-6 60/61")
 }

@@ -16,13 +16,18 @@ const formatFRRISIS = "FRR's IS-IS"
 // identities is the search for the system id of each system.
 type identities struct {
 	owners map[string]*system
-	// listers has, for each system id that is named as a neighbor, the LSPs that name it.
-	listers map[string][]*lsp
+	// listers has, for each system id that is named as a neighbor, where it is named.
+	listers map[string][]lister
 	subnets map[*system]*node
 }
 
+type lister struct {
+	*lsp
+	cost int64
+}
+
 func (s *isis) identify(systems []*system, g *graph) error {
-	x := &identities{owners: map[string]*system{}, listers: map[string][]*lsp{}, subnets: map[*system]*node{}}
+	x := &identities{owners: map[string]*system{}, listers: map[string][]lister{}, subnets: map[*system]*node{}}
 	byName := map[string]*system{}
 	for _, sys := range systems {
 		if byName[sys.name()] = sys; systemID.MatchString(sys.printed) {
@@ -45,9 +50,9 @@ func (s *isis) identify(systems []*system, g *graph) error {
 	}
 	for _, area := range slices.Sorted(maps.Keys(byArea)) {
 		if id := x.byOrder(byArea[area]); id != "" {
-			return fmt.Errorf("line %d: %s names the neighbor %s, and nothing shows which host name that has: "+
+			return fmt.Errorf("line %d: %s names neighbors by system id, such as %s, and not all can be matched to host names: "+
 				"want `show isis hostname` in the same output, as from vtysh -c 'show isis hostname' -c 'show isis database detail'",
-				x.listers[id][0].header.number, input.Clip(x.listers[id][0].system), input.Clip(id))
+				x.listers[id][0].header.number, input.Clip(x.listers[id][0].owner.name()), input.Clip(id))
 		}
 	}
 	g.note("system ids were worked out from addresses and the order of the LSPs, which cannot always be done: put `show isis hostname` before the database", "")
@@ -67,7 +72,7 @@ func (x *identities) index(systems []*system) {
 			all.prefixes = append(all.prefixes, l.says.prefixes...)
 			for _, n := range l.neighbors {
 				if !n.isPseudonode() {
-					x.listers[n.system] = append(x.listers[n.system], l)
+					x.listers[n.system] = append(x.listers[n.system], lister{l, n.cost})
 				}
 			}
 		}
@@ -100,7 +105,7 @@ func (x *identities) byAddress(systems []*system) {
 }
 
 // byOrder uses that a level's LSPs are printed in the order of their system ids. A dead router is named by no one, so
-// there may be more systems than ids. It returns an id whose system it cannot tell, or "".
+// there may be more systems than ids. If it cannot tell, it returns one of the ids.
 func (x *identities) byOrder(level []*lsp) string {
 	var systems []*system
 	named := map[string]bool{}
@@ -118,10 +123,11 @@ func (x *identities) byOrder(level []*lsp) string {
 	if unknown < 0 || !slices.ContainsFunc(systems, func(sys *system) bool { return sys.id == "" }) {
 		return ""
 	}
-	if !x.place(ids, systems, x.sharesSubnets) && (!x.place(ids, systems, func(string, *system) bool { return true }) || !x.reciprocal(level)) {
-		return ids[unknown]
+	if x.place(ids, systems, x.sharesSubnets(false)) || x.place(ids, systems, x.sharesSubnets(true)) ||
+		x.place(ids, systems, func(string, *system) bool { return true }) && x.reciprocal(level) {
+		return ""
 	}
-	return ""
+	return ids[unknown]
 }
 
 // place assigns the ids if only one way keeps their order: if the earliest place for each is also the latest.
@@ -155,17 +161,20 @@ func (x *identities) place(ids []string, systems []*system, plausible func(id st
 	return true
 }
 
-// sharesSubnets reports whether a system has a subnet in common with each that names an id.
-func (x *identities) sharesSubnets(id string, sys *system) bool {
-	return !slices.ContainsFunc(x.listers[id], func(l *lsp) bool {
-		if l.owner == sys {
-			return !l.isPseudonode()
-		}
-		return !slices.ContainsFunc(x.subnets[sys].prefixes, func(r reachability) bool {
-			_, shared := x.subnets[l.owner].metric(r.prefix)
-			return shared
+// sharesSubnets asks that a system have a subnet in common with each that names an id. With atCost, that one must also
+// advertise the subnet at its cost to the id.
+func (x *identities) sharesSubnets(atCost bool) func(id string, sys *system) bool {
+	return func(id string, sys *system) bool {
+		return !slices.ContainsFunc(x.listers[id], func(l lister) bool {
+			if l.owner == sys {
+				return !l.isPseudonode()
+			}
+			return !slices.ContainsFunc(x.subnets[sys].prefixes, func(r reachability) bool {
+				metric, shared := x.subnets[l.owner].metric(r.prefix)
+				return shared && (!atCost || l.isPseudonode() || metric == l.cost)
+			})
 		})
-	})
+	}
 }
 
 // reciprocal checks a result that rests on the order alone, as with unnumbered links: every router that is named
