@@ -98,7 +98,7 @@ func (p *peer) sourceOf(s *session.Session) *rib.Source {
 		return &rib.Source{Kind: rib.FromNeighbor, Peer: p.Address, ID: s.Theirs.ID}
 	}
 	bestOnly := s.Families &^ s.In.PathIDs
-	return &rib.Source{Kind: rib.FromRouter, Router: p.router, BestOnly4: bestOnly&wire.IPv4 != 0, BestOnly6: bestOnly&wire.IPv6 != 0}
+	return &rib.Source{Kind: rib.FromRouter, Router: p.router, ID: s.Theirs.ID, BestOnly4: bestOnly&wire.IPv4 != 0, BestOnly6: bestOnly&wire.IPv6 != 0}
 }
 
 func (a *adjacency) read() (err error) {

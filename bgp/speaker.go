@@ -153,6 +153,9 @@ func (s *Speaker) Reconfigure(ctx context.Context, cfg *config.Config) error {
 	return s.addPeers(wanted)
 }
 
+// SetBackbone takes links and costs that have changed since Reconfigure. They decide only the order in which routers are sent a change.
+func (s *Speaker) SetBackbone(cfg *config.Config) { s.out.distances.Store(igp.New(cfg, igp.InService)) }
+
 // Ping returns once the speaker could hear and pass on a withdrawal. That takes a turn of GoBGP's one loop if there
 // are plain routes to send, or if a session waits for room in its backlog.
 func (s *Speaker) Ping(ctx context.Context) error {

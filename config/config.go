@@ -31,6 +31,8 @@ type Config struct {
 
 	// Written is the configuration as it was loaded, if this is that with what has been learnt of the network. Otherwise it is nil.
 	Written *Config `json:"-"`
+	// Unmapped says that the links are left to a source of topology, and that it has given none yet.
+	Unmapped bool
 
 	source   source
 	notes    []string
@@ -129,7 +131,7 @@ func defaults() *Config {
 		},
 		Topology: defaultTopology(),
 		Ports:    Ports{Interval: 10 * time.Second},
-		Checks:   Checks{Tolerance: 0.05, Patience: time.Minute, Suspension: time.Hour},
+		Checks:   Checks{Tolerance: 0.05, Patience: 45 * time.Second, Suspension: time.Hour},
 		Traffic:  Traffic{Collector: defaultCollector()},
 		Standby:  Standby{TakeoverAfter: 3 * time.Second},
 		LSP:      defaultLSP(),

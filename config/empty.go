@@ -13,7 +13,7 @@ type noKeys struct{}
 // what a template leaves when a variable is not set, so it must not stand for that default.
 var neverEmpty = []string{
 	"bgp.own_prefixes", "neighbors[].origin_asns", "neighbors[].export.only_communities", "neighbors[].export.never_communities",
-	"mode", "standby.primary", "neighbors[].honors_med",
+	"mode", "ports.feedback", "standby.primary", "neighbors[].honors_med",
 	"routers[].drain", "routers[].down", "links[].drain", "edges[].drain",
 	"optimizer.algorithm", "optimizer.max_utilization", "optimizer.only_overloads", "optimizer.paths",
 	"optimizer.max_as_path_length", "optimizer.max_extra_as_hops", "optimizer.respect_med",
@@ -30,6 +30,7 @@ var seldomEmpty = []string{
 	"bgp.prefix_lengths.min4", "bgp.prefix_lengths.max4", "bgp.prefix_lengths.min6", "bgp.prefix_lengths.max6",
 	"routers[].reflector", "routers[].password_file", "neighbors[].sessions[].password_file", "edges[].egress_cost",
 	"traffic.collector.max_flows", "lsp.max_colors",
+	"topology", "topology.bgp_ls", "topology.command", "topology.file", "ports", "ports.snmp",
 }
 
 var listIndex = regexp.MustCompile(`\[\d+\]`)

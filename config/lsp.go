@@ -104,17 +104,17 @@ func (c *Config) checkLinkEnd(f *faults, at place, end linkEnd, farHasNodeSID bo
 	address, iface, sid := at.key(end.side+"_address"), at.key(end.side+"_interface"), at.key(end.side+"_sid")
 	f.family(address, end.address, true)
 	c.checkSID(f, sid, end.sid)
-	if end.iface != "" && !interfaceName.MatchString(end.iface) {
+	if end.iface != "" && (slices.Contains(c.LSP.Formats, "linux") || len(c.Ports.SNMP)+len(c.Traffic.Collector.Exporters) == 0) && !interfaceName.MatchString(end.iface) {
 		f.add(iface, "want the name of a Linux interface: up to 15 letters, digits and _ . @ + -")
 	}
 	for _, format := range c.LSP.Formats {
-		if (format == "junos" || format == "linux") && !end.address.IsValid() {
+		if (format == "junos" || format == "linux") && !end.address.IsValid() && !c.Topology.HasSource() {
 			f.add(address, "is missing: the LSP format %s needs it", format)
 		}
 		if format == "linux" && end.iface == "" {
 			f.add(iface, "is missing: the LSP format %s needs it", format)
 		}
-		if (format == "iosxr" || format == "frr") && end.sid == 0 && !farHasNodeSID {
+		if (format == "iosxr" || format == "frr") && end.sid == 0 && !farHasNodeSID && !c.Topology.HasSource() {
 			f.add(sid, "is missing: the LSP format %s needs it, or node_sid of router %q", format, end.far)
 		}
 	}

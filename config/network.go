@@ -39,6 +39,9 @@ type Router struct {
 	Learnt, Gone, Excused bool
 }
 
+// NeedsNoSession reports whether steering goes on without it.
+func (r Router) NeedsNoSession() bool { return r.Down || r.Excused }
+
 // Position is a place in any unit. X grows to the east and Y to the north, so longitude and latitude will do.
 type Position struct {
 	X float64 `key:"x" range:"-1000000 1000000"`
@@ -71,6 +74,8 @@ type Link struct {
 	Drain       bool  `key:"drain"`
 	// Learnt marks one that only the topology's source names. Down is what the source, or a port, says.
 	Learnt, Down bool
+	// CapacityGiven tells a capacity of zero from one that is left to the topology's source.
+	CapacityGiven bool
 
 	// The rest serves the LSP formats, and finds the link's ports. ASID is the adjacency label on A that leads to B.
 	AAddress   netip.Addr `key:"a_address"`
@@ -136,7 +141,7 @@ func (c *Config) checkLinks(f *faults, routers names) {
 		l, at := &c.Links[i], place("links").index(i)
 		routers.refer(f, at, "a", l.A)
 		routers.refer(f, at, "b", l.B)
-		if !c.Topology.HasSource() {
+		if _, l.CapacityGiven = f.given[at.key("capacity")]; !c.Topology.HasSource() {
 			f.require(at, "cost", "capacity")
 		}
 		if l.A == l.B && l.A != "" {

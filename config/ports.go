@@ -72,7 +72,7 @@ func (c *Config) SNMPOf(r *Router) (netip.AddrPort, *SNMP) {
 type Checks struct {
 	// Tolerance is the share of a port's capacity by which measured and expected load may differ.
 	Tolerance float64 `key:"tolerance" range:"0.005 1"`
-	// Patience is how long a difference, or evidence against a router, must last.
+	// Patience is how long evidence against a router must last. A difference in load takes twice that.
 	Patience time.Duration `key:"patience" range:"100ms 24h"`
 	// Suspension is how long steering that did harm is not tried again. Zero only warns.
 	Suspension time.Duration `key:"suspension" range:"0s 168h"`

@@ -19,11 +19,13 @@ import (
 
 	"github.com/mppfd/mppfd/bgp"
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/network/tracker"
 	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/planner"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/enforce"
+	"github.com/mppfd/mppfd/internal/steering/feedback"
 	"github.com/mppfd/mppfd/internal/steering/guard"
 	"github.com/mppfd/mppfd/internal/steering/lspdir"
 	"github.com/mppfd/mppfd/internal/steering/reload"
@@ -51,21 +53,25 @@ type Options struct {
 
 type daemon struct {
 	Options
-	started   time.Time
-	logQueue  *task.LogQueue
-	alerts    *task.Alerts
-	health    task.Health
-	triggers  *planner.Triggers
-	routes    *learnt.State
-	estimates *estimates.File
-	traffic   *live.Traffic
-	guard     *guard.Guard
-	enforcer  *enforce.Enforcer
-	standby   *standby.Standby
-	history   history.History
-	present   *history.Present
-	policies  reload.Policies
-	speaker   *bgp.Speaker
+	started     time.Time
+	logQueue    *task.LogQueue
+	alerts      *task.Alerts
+	health      task.Health
+	triggers    *planner.Triggers
+	routes      *learnt.State
+	network     *tracker.Tracker
+	estimates   *estimates.File
+	traffic     *live.Traffic
+	guard       *guard.Guard
+	enforcer    *enforce.Enforcer
+	standby     *standby.Standby
+	history     history.History
+	present     *history.Present
+	policies    reload.Policies
+	speaker     *bgp.Speaker
+	suspensions feedback.Suspensions
+	ports       feedback.Ports
+	routers     feedback.Routers
 	// station is nil without bmp.listen.
 	station *bmp.Station
 
@@ -83,25 +89,28 @@ func Run(ctx context.Context, options Options) error {
 	}
 	configureLog(d.Log, cfg.Log)
 	d.policies.Read(cfg)
-	var listener net.Listener
+	var socket net.Listener
 	if cfg.HTTP.IsValid() {
-		if listener, err = net.Listen("tcp", cfg.HTTP.String()); err != nil {
+		if socket, err = net.Listen("tcp", cfg.HTTP.String()); err != nil {
 			return fmt.Errorf("http: %w", err)
 		}
-		defer listener.Close()
+		defer socket.Close()
 	}
 
 	d.guard = guard.New(d.Log, d.health.Watch("the guard"))
-	d.routes = learnt.New(cfg, d.Log, d.guard, d.triggers)
+	d.network = tracker.New(cfg, d.alerts, d.networkChanged)
+	d.suspensions.Changed, d.routers.Suspensions = d.suspensionChanged, &d.suspensions
+	d.ports.Suspensions, d.ports.Replan = &d.suspensions, d.triggers.ReplanNow
+	d.routes = learnt.New(d.network.Config(), d.Log, d.guard, d.triggers)
 	d.estimates = estimates.New(d.Log, d.alerts, d.triggers.Replan)
 	_ = d.estimates.Reload(cfg) // it is reported, and must not keep mppfd's own sessions down
-	if d.speaker, err = bgp.Start(cfg, d.Log, d.routes); err != nil {
+	if d.speaker, err = bgp.Start(cfg, d.Log, listener{d.routes, &d.network.Feeds}); err != nil {
 		return err
 	}
 	defer d.stop()
 	speakerDeadline, tableDeadline, loop := d.health.Watch("the BGP speaker"), d.health.Watch("the table of routes"), d.newPlanner(cfg)
 	d.present = &history.Present{
-		Log: d.Log, Guard: d.guard, Events: d.triggers.Events, Pose: loop.Pose,
+		Log: d.Log, Guard: d.guard, Events: d.triggers.Events, Pose: loop.Pose, Findings: d.ports.Findings,
 		Analysis: func() *analysis.Analysis { return d.history.Analysis(d.enforcer.Current) },
 	}
 	watcher := &history.Watcher{
@@ -120,17 +129,18 @@ func Run(ctx context.Context, options Options) error {
 	rest, stopRest := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopRest()
 	tasks, ctx := errgroup.WithContext(ctx)
-	if listener != nil {
-		tasks.Go(func() error { return web.Serve(rest, listener, d) })
+	if socket != nil {
+		tasks.Go(func() error { return web.Serve(rest, socket, d) })
 	}
 	for _, run := range []func(context.Context){
 		func(ctx context.Context) { d.guard.Run(ctx, d.routes, d.speaker) },
 		func(ctx context.Context) { systemd.Watchdog(ctx, d.Healthy) },
-		func(ctx context.Context) { d.estimates.Follow(ctx, d.routes.Config) },
+		func(ctx context.Context) { d.estimates.Follow(ctx, d.written) },
 		func(ctx context.Context) { d.pingSpeaker(ctx, speakerDeadline) },
 		func(ctx context.Context) { d.pingTable(ctx, tableDeadline) },
 		func(ctx context.Context) { d.history.Advise(ctx, d.Log, d.enforcer.Current) },
 		d.routes.Run, d.routes.Sweep, d.standby.Run, d.runStation, d.traffic.Run, d.watchLog, watcher.Run, watcher.RecordLoads,
+		d.network.Run, d.checkPorts, d.checkRouters,
 	} {
 		tasks.Go(func() error { run(rest); return nil })
 	}
@@ -158,7 +168,9 @@ func (d *daemon) release(ctx context.Context) {
 // newPlanner makes the planner's loop with all that only it drives.
 func (d *daemon) newPlanner(cfg *config.Config) *planner.Planner {
 	deadline := d.health.Watch("the planner")
-	d.traffic = &live.Traffic{Routes: d.routes, Estimates: d.estimates, Steering: d, Replan: d.triggers.Replan, Alerts: d.alerts, Log: d.Log}
+	d.traffic = &live.Traffic{
+		Routes: d.routes, Estimates: d.estimates, Steering: d, Replan: d.triggers.Replan, Alerts: d.alerts, Log: d.Log, Counters: d.network.Counters.TakeSFlow,
+	}
 	d.enforcer = &enforce.Enforcer{
 		Guard: d.guard, Speaker: d.speaker, Dir: lspdir.New(), Alerts: d.alerts, Deadline: deadline, Mode: d.mode, Changed: d.planChanged,
 	}
@@ -169,9 +181,11 @@ func (d *daemon) newPlanner(cfg *config.Config) *planner.Planner {
 		}
 	}
 	return &planner.Planner{
-		Routes: d.routes, Traffic: d.traffic, Enforcer: d.enforcer, Standby: d.standby, Triggers: d.triggers, Alerts: d.alerts, Deadline: deadline,
+		Routes: d.routes, Traffic: d.traffic, Feedback: d, Enforcer: d.enforcer, Standby: d.standby, Triggers: d.triggers, Alerts: d.alerts, Deadline: deadline,
 	}
 }
+
+func (d *daemon) written() *config.Config { return d.routes.Config().AsWritten() }
 
 func (d *daemon) mode() config.Mode { return d.routes.Snapshot().Mode }
 

@@ -18,7 +18,7 @@ func (d *daemon) Picture() *analysis.Picture { return d.present.Picture() }
 // Network is part of web.Daemon.
 func (d *daemon) Network() *analysis.Network {
 	if p := d.Picture(); p != nil {
-		return p.Network().MarkLost(d.history.Sessions(d.listSessions))
+		return p.NetworkOf(d.routes.Config()).MarkLost(d.history.Sessions(d.listSessions))
 	}
 	return analysis.Map(d.routes.Config()).MarkLost(d.history.Sessions(d.listSessions))
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/steering/reload"
+	"github.com/mppfd/mppfd/internal/traffic"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
 	"github.com/mppfd/mppfd/internal/view/status"
@@ -39,6 +40,7 @@ func (d *daemon) Running(latest *analysis.Picture) (*whatif.Running, error) {
 	r := &whatif.Running{
 		Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack, InForce: d.inForce(latest, sessions),
 		Monitored: c.Monitored, Reflectors: c.Reflectors, NoSets4: c.NoSets4, NoSets6: c.NoSets6, Up: map[string]bool{},
+		Network: d.Facts(), Correction: latest.Correction, Suspended: c.Suspended, NoEntrances: d.NoEntrances(),
 	}
 	if latest.Usage != nil {
 		r.UsageNow = latest.Usage.All()
@@ -78,6 +80,15 @@ func (d *daemon) Routes(destinations []netip.Prefix) []whatif.Route {
 	})
 	return all
 }
+
+// Traffic is part of web.Daemon.
+func (d *daemon) Traffic() []traffic.Flow {
+	flows, _ := d.traffic.Flows(d.routes.Config())
+	return append([]traffic.Flow{}, flows...)
+}
+
+// Unconfigured is part of web.Daemon.
+func (d *daemon) Unconfigured() []learnt.Stranger { return d.routes.Unconfigured() }
 
 // Settings is part of web.Daemon.
 func (d *daemon) Settings() *reload.Running { return reload.Describe(d.routes.Sessions()) }

@@ -53,12 +53,14 @@ func (d *daemon) reload(ctx context.Context) (needRestart []string, err error) {
 	configureLog(d.Log, cfg.Log)
 
 	d.history.Note(status.Event{Kind: status.Reloaded, Text: "the configuration was reloaded"})
-	// The guard goes first: what the new configuration forbids is withdrawn before anything else.
-	d.routes.Configure(cfg)
+	d.network.Reconfigure(cfg)
+	d.suspensions.End(time.Time{})
 	d.triggers.Wake() // the planner may be waiting out the old steering.settle
 	if d.station != nil {
 		d.station.Reconfigure(cfg)
 	}
 	d.traffic.Reconfigure(cfg)
-	return needRestart, errors.Join(d.speaker.Reconfigure(ctx, cfg), d.estimates.Reload(cfg))
+	err = d.speaker.Reconfigure(ctx, cfg)
+	d.speaker.SetBackbone(d.network.Config())
+	return needRestart, errors.Join(err, d.estimates.Reload(cfg))
 }

@@ -45,6 +45,8 @@ func (d *daemon) Status() *status.Status {
 	if err := d.Healthy(); err != nil {
 		warn("%v", err)
 	}
+	seen, advice := d.reportNetwork(s)
+	s.Warnings, s.Notes = append(s.Warnings, seen...), slices.Concat(s.Notes, advice)
 	if latest == nil {
 		warn("there is no plan yet: the tables are still arriving")
 		s.Warnings = append(s.Warnings, c.Faults()...)

@@ -25,6 +25,10 @@ type Link struct {
 	A, B           End
 	Cost, Capacity int64
 	Drained        bool
+	// ReverseCost is the metric from B to A. Zero means Cost.
+	ReverseCost int64
+	// Down marks a link that the IGP does not have at present.
+	Down bool
 }
 
 // End is where a link meets a router.
@@ -40,6 +44,14 @@ type End struct {
 type hop struct {
 	link     *Link
 	from, to End
+}
+
+// cost is the metric of a link from one of its routers.
+func (l *Link) cost(from string) int64 {
+	if from == l.B.Router && l.ReverseCost != 0 {
+		return l.ReverseCost
+	}
+	return max(l.Cost, 0)
 }
 
 // lacks names the configuration key that a format misses at one end of the hop.
@@ -78,7 +90,7 @@ func (t topology) hops(path, links []string) ([]hop, error) {
 	hops := make([]hop, len(path)-1)
 	for i := range hops {
 		for _, h := range t.out[path[i]] {
-			if h.to.Router == path[i+1] && (len(links) == 0 || h.link.Name == links[i]) && (hops[i].link == nil || hops[i].link.Drained) {
+			if h.to.Router == path[i+1] && (len(links) == 0 || h.link.Name == links[i]) && (hops[i].link == nil || hops[i].link.Drained || hops[i].link.Down) {
 				hops[i] = h
 			}
 		}

@@ -63,7 +63,8 @@ func (g igp) segments(hops []hop) ([]uint32, error) {
 func (g igp) onlyWayIn(source string, last hop) bool {
 	distance := g.from(source)
 	for _, back := range g.out[last.to.Router] {
-		shortest := distance[back.to.Router]+back.link.Cost == distance[last.to.Router]
+		before, reached := distance[back.to.Router]
+		shortest := reached && !back.link.Down && before+back.link.cost(back.to.Router) == distance[last.to.Router]
 		if shortest != (back.link == last.link) {
 			return false
 		}
@@ -79,8 +80,8 @@ func (g igp) from(source string) map[string]int64 {
 	distance := map[string]int64{source: 0}
 	for queue := []string{source}; len(queue) > 0; queue = queue[1:] {
 		for _, h := range g.out[queue[0]] {
-			d := distance[queue[0]] + max(h.link.Cost, 0)
-			if old, reached := distance[h.to.Router]; !reached || d < old {
+			d := distance[queue[0]] + h.link.cost(queue[0])
+			if old, reached := distance[h.to.Router]; !h.link.Down && (!reached || d < old) {
 				distance[h.to.Router] = d
 				queue = append(queue, h.to.Router)
 			}

@@ -25,11 +25,11 @@ func TestTheLegsAddUpToTheLoads(t *testing.T) {
 			t.Fatal(err, fault)
 		}
 		var left []float64
-		for _, e := range load.Edges {
-			left = append(left, float64(e.In.Total()), float64(e.Out.Total()))
+		for i, e := range load.Edges {
+			left = append(left, float64(e.In.Total()-p.Edges[i].BackgroundIn), float64(e.Out.Total()-p.Edges[i].BackgroundOut))
 		}
-		for _, l := range load.Links {
-			left = append(left, float64(l.AB.Total()), float64(l.BA.Total()))
+		for i, l := range load.Links {
+			left = append(left, float64(l.AB.Total()-p.Links[i].BackgroundAB), float64(l.BA.Total()-p.Links[i].BackgroundBA))
 		}
 		for leg := range b.Legs() {
 			for direction, edge := range []int{leg.Ingress, leg.Egress} {

@@ -37,13 +37,14 @@ func (p *Problem) index(order []weighed) *indexed.Problem {
 	}
 	for _, l := range p.Links {
 		a, b := p.Routers[l.A], p.Routers[l.B]
-		for _, ends := range [][2]int{{l.A, l.B}, {l.B, l.A}} {
+		costs, backgrounds := [2]int64{l.Cost, l.CostBack()}, [2]int64{l.BackgroundAB, l.BackgroundBA}
+		for way, ends := range [][2]int{{l.A, l.B}, {l.B, l.A}} {
 			n.Arcs = append(n.Arcs, indexed.Arc{
 				Arc: spf.Arc{
-					From: ends[0], To: ends[1], Cost: l.Cost, Down: l.Down || a.Down || b.Down,
+					From: ends[0], To: ends[1], Cost: costs[way], Down: l.Down || a.Down || b.Down,
 					CostedOut: l.Drained || p.Routers[ends[0]].Drained, // as a stub router does it (RFC 6987)
 				},
-				Link: l.Name, Capacity: l.Capacity, Drained: l.Drained || a.Drained || b.Drained,
+				Link: l.Name, Capacity: l.Capacity, Background: backgrounds[way], Drained: l.Drained || a.Drained || b.Drained,
 			})
 		}
 	}
@@ -51,6 +52,7 @@ func (p *Problem) index(order []weighed) *indexed.Problem {
 		n.Ports = append(n.Ports, indexed.Port{
 			Edge: e.Name, Router: e.Router, IngressCapacity: e.IngressCapacity, EgressCapacity: e.EgressCapacity, EgressCost: e.EgressCost,
 			Drained: e.Drained || p.Routers[e.Router].Drained, Down: e.Down || p.Routers[e.Router].Down,
+			Background: [2]int64{e.BackgroundIn, e.BackgroundOut},
 		})
 	}
 	for i, r := range p.Routers {

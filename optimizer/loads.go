@@ -31,6 +31,7 @@ func (t Traffic) Total() int64 { return t.Placed + t.Unplaced }
 // would go: in by its neighbor's choice, then to its prefix's steered exit if there is one and else
 // to plain BGP's, on its router's LSP if there is one and else over the IGP. The IGP splits traffic
 // over equal-cost next hops. One that has a Way counts there. A nil plan steers nothing: all traffic is unplaced.
+// The background always is.
 func Loads(p *Problem, plan *Plan) (*Load, error) {
 	r, err := match(p, plan)
 	if err != nil {
@@ -44,7 +45,7 @@ func (r *matcher) load() *Load {
 	load := &Load{Edges: make([]EdgeLoad, r.Edges), Links: make([]LinkLoad, len(r.Arcs)/2)}
 	load.Cost, load.WideCost = placed.Cost.Plus(unplaced.Cost).Fields()
 	in, out := placed.Finish(), unplaced.Finish()
-	on := func(resource int) Traffic { return Traffic{in[resource], out[resource]} }
+	on := func(resource int) Traffic { return Traffic{in[resource], out[resource] + r.Background(resource)} }
 	for i := range load.Edges {
 		load.Edges[i] = EdgeLoad{on(r.Ingress(i)), on(r.Egress(i))}
 	}

@@ -1,6 +1,9 @@
 package optimizer
 
-import "net/netip"
+import (
+	"cmp"
+	"net/netip"
+)
 
 // None stands for an index that is not known.
 const None = -1
@@ -53,7 +56,14 @@ type Link struct {
 	Capacity int64
 	Drained  bool
 	Down     bool
+	// ReverseCost is the cost from B to A. Zero means Cost.
+	ReverseCost int64
+	// BackgroundAB and BackgroundBA are load that belongs to no flow. Plans leave room for it.
+	BackgroundAB, BackgroundBA int64
 }
+
+// CostBack is the cost from B to A.
+func (l Link) CostBack() int64 { return cmp.Or(l.ReverseCost, l.Cost) }
 
 // Edge is a port to the outside.
 type Edge struct {
@@ -65,6 +75,8 @@ type Edge struct {
 	EgressCost int64
 	Drained    bool
 	Down       bool
+	// BackgroundIn and BackgroundOut are as on a Link.
+	BackgroundIn, BackgroundOut int64
 }
 
 // Neighbor is an adjacent AS. Edges4 and Edges6 are the paper's In(h) for each address family.

@@ -108,9 +108,9 @@ func checkLoads(t *rapid.T, p *optimizer.Problem, plan *optimizer.Plan) {
 	}
 	var cost, rounding int64
 	for i, l := range load.Links {
-		cost += (l.AB.Placed + l.BA.Placed) * p.Links[i].Cost
+		cost += l.AB.Placed*p.Links[i].Cost + l.BA.Placed*p.Links[i].CostBack()
 		if p.IGPPaths || plan.Algorithm == optimizer.BGP {
-			rounding += p.Links[i].Cost
+			rounding += max(p.Links[i].Cost, p.Links[i].CostBack())
 		}
 	}
 	for i, e := range load.Edges {

@@ -136,6 +136,7 @@ func (w *selectiveWriter) why(found selective.Why) *Why {
 	if found.Resource != None {
 		why.Bottleneck = new(Bottleneck(w.bgp.Describe(int(found.Resource))))
 		why.Capacity, _ = w.bgp.Capacity(int(found.Resource))
+		why.BGPLoad += w.bgp.Background(int(found.Resource))
 	}
 	return why
 }

@@ -9,7 +9,8 @@ import (
 
 const (
 	// maxCost keeps every path's cost exact in a float64.
-	maxCost = 1 << 32
+	maxCost       = 1 << 32
+	maxBackground = 1e15
 	// maxTraffic keeps sums of rates, and what is left of a capacity, far from overflow.
 	maxTraffic = 1 << 60
 )
@@ -75,6 +76,8 @@ func (p *Problem) validateParallelLinks() error {
 	return nil
 }
 
+func validBackground(a, b int64) bool { return min(a, b) >= 0 && max(a, b) <= maxBackground }
+
 func (p *Problem) validateNetwork() error {
 	if u := p.MaxUtilization; math.IsNaN(u) || u < 0 || u > 1 {
 		return fmt.Errorf("MaxUtilization is %v: want 0 to 1", u)
@@ -91,6 +94,10 @@ func (p *Problem) validateNetwork() error {
 			return fmt.Errorf("link %q joins %d and %d: want two different routers", l.Name, l.A, l.B)
 		case l.Cost < 0 || l.Cost > maxCost:
 			return fmt.Errorf("link %q costs %d: want 0 to %d", l.Name, l.Cost, int64(maxCost))
+		case l.ReverseCost < 0 || l.ReverseCost > maxCost:
+			return fmt.Errorf("link %q costs %d from B to A: want 0 to %d", l.Name, l.ReverseCost, int64(maxCost))
+		case !validBackground(l.BackgroundAB, l.BackgroundBA):
+			return fmt.Errorf("link %q has the background %d and %d: want 0 to %d", l.Name, l.BackgroundAB, l.BackgroundBA, int64(maxBackground))
 		case l.Capacity < 0:
 			return fmt.Errorf("link %q has capacity %d: want 0 or more", l.Name, l.Capacity)
 		}
@@ -101,6 +108,8 @@ func (p *Problem) validateNetwork() error {
 			return fmt.Errorf("edge %q is on router %d, which does not exist", e.Name, e.Router)
 		case e.EgressCost < 0 || e.EgressCost > maxCost:
 			return fmt.Errorf("edge %q costs %d: want 0 to %d", e.Name, e.EgressCost, int64(maxCost))
+		case !validBackground(e.BackgroundIn, e.BackgroundOut):
+			return fmt.Errorf("edge %q has the background %d and %d: want 0 to %d", e.Name, e.BackgroundIn, e.BackgroundOut, int64(maxBackground))
 		case e.IngressCapacity < 0 || e.EgressCapacity < 0:
 			return fmt.Errorf("edge %q has a negative capacity: want 0 or more", e.Name)
 		}

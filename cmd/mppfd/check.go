@@ -133,11 +133,15 @@ func (c *checker) check(cmd *cobra.Command, v *verdict) error {
 		v.Warnings = append(v.Warnings, warning)
 	}
 	if c.againstRunning {
-		err = c.preview(cmd, cfg, files.Flows, v)
-	} else {
-		v.Notes = advise(cmd.Context(), cfg, files)
+		return c.preview(cmd, cfg, files.Flows, v)
 	}
-	return err
+	// A source that fails is no fault of the file, and must not keep the daemon from starting.
+	if live, warnings, err := withTopology(cmd.Context(), cfg); err != nil {
+		v.Warnings = append(v.Warnings, err.Error())
+	} else {
+		v.Routers, v.Links, v.Warnings, v.Notes = len(live.Routers), len(live.Links), append(v.Warnings, warnings...), advise(cmd.Context(), live, files)
+	}
+	return nil
 }
 
 // advise plans if there is anything to plan from. A plan that fails is no fault of the files' form.
@@ -155,10 +159,8 @@ func advise(ctx context.Context, cfg *config.Config, files *problem.Files) []str
 }
 
 func (c *checker) preview(cmd *cobra.Command, cfg *config.Config, flows []traffic.Flow, v *verdict) (err error) {
-	if !cmd.Flags().Changed("http") {
-		if c.daemon.Address = cfg.HTTP.AddrPort; !c.daemon.Address.IsValid() {
-			return errors.New("the configuration turns http off: give the daemon's address with --http")
-		}
+	if err := findDaemon(cmd, cfg, &c.daemon); err != nil {
+		return err
 	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), 2*askTimeout+cfg.Optimizer.TimeLimit)
 	defer cancel()

@@ -32,7 +32,8 @@ func planCommand() *cobra.Command {
 		Long: "Plan offline: which prefixes to steer and to which exits, an entrance for each neighbor and the paths between.\n" +
 			"The plan is verified before it is printed. Nothing is sent to any router.\n\n" +
 			"With --fail or --scale it plans again from the normal plan, as the daemon would, and shows the\n" +
-			"difference. The format html is the daemon's page, as one file.",
+			"difference. Without a routes file it asks the running daemon, at the configuration's http address or\n" +
+			"at --http. The format html is the daemon's page, as one file.",
 		Example: "  mppfd plan --config mppfd.yaml\n" +
 			"  mppfd plan --config mppfd.yaml --routes rib.bz2 --algorithm mppf --format json\n" +
 			"  mppfd plan --config mppfd.yaml --fail link:ams-fra --fail edge:par-1 --scale 1.3\n" +
@@ -43,14 +44,16 @@ func planCommand() *cobra.Command {
 			if err := whatIf.check(format); err != nil {
 				return err
 			}
-			normal, files, err := network.plan(cmd, algorithm)
-			switch title := filepath.Base(network.config); {
-			case err != nil:
+			base, err := whatIf.base(cmd, &network, algorithm)
+			if err != nil {
 				return err
+			}
+			normal := base.Normal()
+			switch title := filepath.Base(network.config); {
 			case whatIf.asked():
-				return whatIf.run(cmd, normal, files, format, title)
+				return whatIf.run(cmd, base, format, title)
 			case format == "html":
-				return savePage(cmd.OutOrStdout(), web.Report{Title: title, Notes: normal.Advice(cmd.Context())}, normal, files.Table)
+				return savePage(cmd.OutOrStdout(), web.Report{Title: title, Notes: normal.Advice(cmd.Context())}, normal.Analysis, normal.Table)
 			case format == "json":
 				if plan := normal.Plan; plan.Algorithm == optimizer.Refined && (plan.Cost > plan.BGPCost || plan.WideCost > plan.WideBGPCost) {
 					fmt.Fprintln(cmd.ErrOrStderr(), "note: refined costs more than plain BGP here: try --algorithm selective")

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/terminal"
 )
@@ -72,6 +73,16 @@ func show(w io.Writer, format string, result printer) error {
 func httpFlag(cmd *cobra.Command, daemon *status.Client) {
 	daemon.Address = netip.MustParseAddrPort("127.0.0.1:8179")
 	cmd.Flags().Var(daemonAddress{&daemon.Address}, "http", "the daemon's HTTP `address`")
+}
+
+// findDaemon takes the configuration's address, unless --http gave one.
+func findDaemon(cmd *cobra.Command, cfg *config.Config, daemon *status.Client) error {
+	if !cmd.Flags().Changed("http") {
+		if daemon.Address = cfg.HTTP.AddrPort; !daemon.Address.IsValid() {
+			return errors.New("the configuration turns http off: give the daemon's address with --http")
+		}
+	}
+	return nil
 }
 
 // daemonAddress is a flag that also takes a host name, or the page's URL.

@@ -1,16 +1,17 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
-	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/planning/whatif"
-	"github.com/mppfd/mppfd/internal/view/analysis"
+	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/web"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -20,12 +21,17 @@ type whatIfFlags struct {
 	fail  []string
 	scale float64
 	each  bool
+
+	againstRunning bool
+	daemon         status.Client
 }
 
 func (w *whatIfFlags) register(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVar(&w.fail, "fail", nil, "show what changes if `KIND:NAME` fails: edge:X, link:A-B, router:R or neighbor:N (repeatable)")
 	cmd.Flags().Float64Var(&w.scale, "scale", 1, "show what changes if all traffic grows by this `factor`")
 	cmd.Flags().BoolVar(&w.each, "fail-each", false, "try every single failure, and rank them by harm")
+	cmd.Flags().BoolVar(&w.againstRunning, "against-running", false, "take the routes, traffic and state of the network from the running daemon")
+	httpFlag(cmd, &w.daemon)
 	cmd.MarkFlagsMutuallyExclusive("fail", "fail-each")
 }
 
@@ -66,13 +72,48 @@ func collectLessOften() (restore func()) {
 	return func() { debug.SetGCPercent(percent) }
 }
 
-func (w *whatIfFlags) run(cmd *cobra.Command, normal *analysis.Analysis, files *problem.Files, format, title string) error {
-	base, scenario := whatif.NewBase(normal, files), whatif.Scenario{Scale: w.scale}
+// base takes the network from the daemon if it is told to, or if a what-if has no routes otherwise.
+func (w *whatIfFlags) base(cmd *cobra.Command, network *networkFlags, algorithm string) (*whatif.Base, error) {
+	cfg, err := network.load()
+	if err != nil {
+		return nil, err
+	}
+	told := w.againstRunning || cmd.Flags().Changed("http")
+	if !told && (!w.asked() || cfg.Routes.File != "" || !cfg.BGP.RouterID.IsValid()) {
+		cfg, files, err := network.inputsOf(cmd, cfg)
+		if err != nil {
+			return nil, err
+		}
+		normal, err := planOffline(cmd.Context(), cfg, files, algorithm)
+		if err != nil {
+			return nil, err
+		}
+		return whatif.NewBase(normal, files), nil
+	}
+	if network.routes+network.traffic != "" {
+		return nil, usageError{errors.New("the running daemon has its own routes and traffic: want neither --routes nor --traffic, or both")}
+	}
+	if err := findDaemon(cmd, cfg, &w.daemon); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(cmd.Context(), 2*askTimeout+cfg.Optimizer.TimeLimit)
+	defer cancel()
+	base, err := whatif.AskBase(ctx, w.daemon, cfg, optimizer.Algorithm(algorithm))
+	if err != nil && !told {
+		return nil, fmt.Errorf("no routes to plan with: set routes.file, give --routes, or run the daemon: %w", err)
+	} else if err == nil {
+		fmt.Fprintln(cmd.ErrOrStderr(), "read: the routes, traffic and state of the network, from mppfd at", w.daemon.Address)
+	}
+	return base, err
+}
+
+func (w *whatIfFlags) run(cmd *cobra.Command, base *whatif.Base, format, title string) error {
+	scenario := whatif.Scenario{Scale: w.scale}
 	if w.each {
 		return w.rank(cmd, base, format)
 	}
 	for _, text := range w.fail {
-		failure, err := whatif.ParseFailure(normal.Config, text)
+		failure, err := whatif.ParseFailure(base.Normal().Config, text)
 		if err != nil {
 			return usageError{fmt.Errorf("--fail %w", err)}
 		}

@@ -96,6 +96,33 @@ groups:
         annotations:
           summary: "Router {{ $labels.router }} sends no post-policy routes by BMP"
 
+      - alert: MppfdTopologyStale
+        expr: mppfd_topology_fresh == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "mppfd at {{ $labels.instance }} plans on an old topology"
+
+      - alert: MppfdAgentSilent
+        expr: mppfd_agent_up == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The ports of router {{ $labels.router }} are not read"
+
+      - alert: MppfdRouterIgnoresRoutes
+        expr: mppfd_router_ignored_prefixes > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Router {{ $labels.router }} has not chosen steered routes"
+          description: "mppfd status gives the likely cause."
+
+      - alert: MppfdSteeringSuspended
+        expr: mppfd_edge_suspended >= 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Steering to edge {{ $labels.edge }} has done harm"
+
       - alert: MppfdReloadFailed
         expr: mppfd_last_reload_successful == 0
         for: 5m

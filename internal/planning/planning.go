@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/lsp"
 	"github.com/mppfd/mppfd/optimizer"
@@ -24,6 +25,9 @@ type Planned struct {
 	Took    time.Duration
 	// Seen is how many causes for a plan there had been when Problem was built.
 	Seen uint64
+	// Correction is the one that Problem has had, or nil, and Estimates the rates that it replaced.
+	Correction *problem.Correction
+	Estimates  map[problem.FlowID]int64
 	// OneExit says why a prefix of the problem may have only one exit, or is "".
 	OneExit string
 	// HeldBack marks a plan made while a router lacked its session, and so never announced.

@@ -22,6 +22,21 @@ func Every(ctx context.Context, interval time.Duration, step func()) {
 	}
 }
 
+// Paced calls step until ctx ends. It rests for an interval, or for longer if step would take over a tenth of the time.
+func Paced(ctx context.Context, interval func() time.Duration, step func()) {
+	const restPerWork = 9
+	for rest := time.Duration(0); ; {
+		select {
+		case <-time.After(max(interval(), rest)):
+		case <-ctx.Done():
+			return
+		}
+		start := time.Now()
+		step()
+		rest = restPerWork * time.Since(start)
+	}
+}
+
 // Recover is deferred, and turns a panic into an error: mppfd's own sessions would go down with the process.
 func Recover(err *error, what string) {
 	if fault := recover(); fault != nil {

@@ -45,9 +45,9 @@ func New(cfg *config.Config, drains Drains) *Map {
 		byName[r.Name], m.byNumber[r.Number()] = i, i
 	}
 	for _, l := range cfg.Links {
-		for _, ends := range [][2]int{{byName[l.A], byName[l.B]}, {byName[l.B], byName[l.A]}} {
-			cost := l.Cost
-			if r := &cfg.Routers[ends[0]]; r.Down || drains == CostedOut && (l.Drain || r.Drain) {
+		for way, ends := range [][2]int{{byName[l.A], byName[l.B]}, {byName[l.B], byName[l.A]}} {
+			cost := [2]int64{l.Cost, l.CostBack()}[way]
+			if r := &cfg.Routers[ends[0]]; r.Down || l.Down || drains == CostedOut && (l.Drain || r.Drain) {
 				cost += costedOut
 			}
 			m.arcs[ends[0]] = append(m.arcs[ends[0]], arc{ends[1], cost})

@@ -62,6 +62,9 @@ func readBIRD(text string) (*Database, error) {
 func (b *bird) read() {
 	words := strings.Fields(b.text)
 	if isDistance := words[0] == "distance" || words[0] == "unreachable"; isDistance && b.area != "" {
+		if b.named.IsValid() && b.text == "distance 0" {
+			b.own = b.named.String()
+		}
 		b.distance(words[0] == "distance")
 		return
 	}

@@ -136,7 +136,7 @@ func (f *feed) unusable() error {
 
 func join(states []feedState) (*Database, error) {
 	g := new(graph)
-	var faults []string
+	var faults, feeds []string
 	for _, s := range states {
 		if s.err == nil {
 			s.err = checkLinks(s.routes)
@@ -147,6 +147,7 @@ func join(states []feedState) (*Database, error) {
 			continue
 		}
 		g.addRoutes(s.router, s.routes)
+		feeds = append(feeds, s.router)
 	}
 	switch {
 	case len(states) == 0:
@@ -154,5 +155,9 @@ func join(states []feedState) (*Database, error) {
 	case len(faults) == len(states):
 		return nil, errors.New(strings.Join(faults, "; "))
 	}
-	return g.database(formatBGPLS)
+	db, err := g.database(formatBGPLS)
+	if err == nil {
+		db.Feeds = feeds
+	}
+	return db, err
 }

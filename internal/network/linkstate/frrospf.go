@@ -68,6 +68,8 @@ func (f *frrOSPF) document() {
 		case "networkLinkStates", "Net Link States":
 			f.hasNetworks = true
 			f.areas(f.networkLSA)
+		case "routerId":
+			f.own = f.address().String()
 		case "ted":
 			f.ted = readTED(&f.scanner)
 		case "areas":

@@ -16,6 +16,8 @@ type graph struct {
 	nodes       map[string]*node
 	adjacencies []*adjacency
 	remarks     map[string]*remark
+	// own is the ID of the router that printed it, or "".
+	own string
 }
 
 // scope is a flooding domain, within which the two-way check is made. Of a link that is in several, the least counts.
@@ -157,7 +159,7 @@ func (g *graph) database(format string) (*Database, error) {
 	if err != nil {
 		return nil, err
 	}
-	db := &Database{Format: format, Routers: g.describe(routers)}
+	db := &Database{Format: format, Routers: g.describe(routers), Own: g.own}
 	db.Links = slices.Grow(db.Links, 2*len(circuits))
 	for _, c := range circuits {
 		at := len(db.Links)

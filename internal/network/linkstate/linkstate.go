@@ -14,6 +14,8 @@ type Database struct {
 	Links []Link
 	// Own is the ID of the router whose database it is, where the source says so.
 	Own string
+	// Feeds names the routers whose BGP-LS it is joined from.
+	Feeds []string
 	// Notes say what was left out, and why.
 	Notes []string
 }

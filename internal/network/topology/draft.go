@@ -98,8 +98,10 @@ func written(addr netip.Addr) string {
 
 type edge struct {
 	Name, Router    string
-	IngressCapacity string `yaml:"ingress_capacity"`
-	EgressCapacity  string `yaml:"egress_capacity"`
+	IngressCapacity string   `yaml:"ingress_capacity"`
+	EgressCapacity  string   `yaml:"egress_capacity"`
+	Interface       string   `yaml:",omitempty"`
+	Subnets         []string `yaml:",omitempty"`
 }
 
 type neighbor struct {
@@ -162,11 +164,16 @@ func (d *Draft) YAML() (content []byte, notes []string, err error) {
 		notes = append(notes, fmt.Sprintf("a dump names no ports and no roles: assumed an edge of %s on router %q for each of %d sessions; add each neighbor's role",
 			rate.Exact(d.EdgeCapacity), border, len(f.Edges)))
 	}
+	content, err = encode(f)
+	return content, notes, err
+}
+
+func encode[T any](sections T) ([]byte, error) {
 	var out bytes.Buffer
 	encoder := yaml.NewEncoder(&out)
 	encoder.SetIndent(2)
-	err = errors.Join(encoder.Encode(f), encoder.Close())
-	return out.Bytes(), notes, err
+	err := errors.Join(encoder.Encode(sections), encoder.Close())
+	return out.Bytes(), err
 }
 
 func (d *Draft) addNeighbors(f *file, border string) {
@@ -183,7 +190,7 @@ func (d *Draft) addNeighbors(f *file, border string) {
 			byAS[p.AS], f.Neighbors = n, append(f.Neighbors, n)
 		}
 		port := fmt.Sprint(n.Name, "-", len(n.Sessions)+1)
-		f.Edges = append(f.Edges, oneLine[edge]{edge{port, border, capacity, capacity}})
+		f.Edges = append(f.Edges, oneLine[edge]{edge{Name: port, Router: border, IngressCapacity: capacity, EgressCapacity: capacity}})
 		n.Sessions = append(n.Sessions, oneLine[session]{session{len(f.Edges), port, p.Address.String()}})
 	}
 }

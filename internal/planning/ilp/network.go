@@ -51,7 +51,7 @@ func newNetwork(p *optimizer.Problem, taken *optimizer.Load) *network {
 	}
 	for i, l := range p.Links {
 		add(arc{from: l.A, to: l.B, link: i, edge: none, cost: l.Cost}, l.Capacity, taken.Links[i].AB, !l.Down && !l.Drained)
-		add(arc{from: l.B, to: l.A, link: i, edge: none, cost: l.Cost}, l.Capacity, taken.Links[i].BA, !l.Down && !l.Drained)
+		add(arc{from: l.B, to: l.A, link: i, edge: none, cost: l.CostBack()}, l.Capacity, taken.Links[i].BA, !l.Down && !l.Drained)
 	}
 	for i, e := range p.Edges {
 		add(arc{from: none, to: e.Router, link: none, edge: i}, e.IngressCapacity, taken.Edges[i].In, !e.Down && !e.Drained)

@@ -40,6 +40,16 @@ type Traffic interface {
 	IgnoringMED(*config.Config) map[string]bool
 }
 
+// Feedback is what the network says of the plans so far.
+type Feedback interface {
+	// Ready reports whether the topology and the ports have been read.
+	Ready() bool
+	// Correction may return nil.
+	Correction() *problem.Correction
+	// NoEntrances names the neighbors to which none may be recommended at present.
+	NoEntrances() map[string]bool
+}
+
 // Enforcer puts plans into force.
 type Enforcer interface {
 	// Current returns the latest plan that it took, or nil.
@@ -59,6 +69,7 @@ type Standby interface {
 type Planner struct {
 	Routes   Routes
 	Traffic  Traffic
+	Feedback Feedback
 	Enforcer Enforcer
 	Standby  Standby
 	Triggers *Triggers
@@ -104,7 +115,7 @@ func (p *Planner) awaitTables(ctx context.Context) bool {
 	for started := time.Now(); ; {
 		v, waited := p.Routes.Sessions(), time.Since(started)
 		steering := &v.Config().Steering
-		missing := false
+		missing := !p.Feedback.Ready()
 		for _, s := range v.List() {
 			missing = missing || s.State == learnt.Down && s.Speaker != config.SpeakerRouter && !s.Excused
 		}
@@ -184,22 +195,32 @@ func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.P
 	if last != nil && !last.HeldBack {
 		live.InForce = last.Plan
 	}
-	posed := problem.Build(sessions.ForPlans(), p.Routes.Table(), flows, live)
-	oneExit := problem.OneExit(&sessions.Selector, posed)
-	if live.InForce != nil && last.Config == cfg && last.Plan.Deferred == 0 && reflect.DeepEqual(last.Problem, posed) {
-		return &planning.Planned{
-			Config: cfg, Problem: last.Problem, Plan: last.Plan, At: last.At, Took: last.Took, HeldBack: sessions.AllBlocked(), OneExit: oneExit, Seen: seen,
-		}, nil
+	next := p.pose(sessions, flows, live, seen)
+	next.HeldBack, next.OneExit = sessions.AllBlocked(), problem.OneExit(&sessions.Selector, next.Problem)
+	if live.InForce != nil && last.Config == cfg && last.Plan.Deferred == 0 && reflect.DeepEqual(last.Problem, next.Problem) {
+		next.Problem, next.Plan, next.At, next.Took = last.Problem, last.Plan, last.At, last.Took
+		return next, nil
 	}
-	next, err := planning.Solve(ctx, cfg, posed, planning.Options{InForce: live.InForce, NoGain: stale || !p.nextGain.IsZero()})
-	if err == nil {
-		next.At, next.Took, next.HeldBack, next.OneExit, next.Seen = time.Now(), time.Since(start), sessions.AllBlocked(), oneExit, seen
+	solved, err := planning.Solve(ctx, cfg, next.Problem, planning.Options{InForce: live.InForce, NoGain: stale || !p.nextGain.IsZero()})
+	if err != nil {
+		return nil, err
 	}
-	return next, err
+	next.Plan, next.At, next.Took = solved.Plan, time.Now(), time.Since(start)
+	return next, nil
+}
+
+func (p *Planner) pose(sessions *learnt.Sessions, flows []traffic.Flow, live problem.Live, seen uint64) *planning.Planned {
+	posed := &planning.Planned{
+		Config: sessions.Config(), Problem: problem.Build(sessions.ForPlans(), p.Routes.Table(), flows, live), Seen: seen, Correction: p.Feedback.Correction(),
+	}
+	posed.Estimates = posed.Correction.Apply(posed.Problem)
+	return posed
 }
 
 func (p *Planner) live(sessions *learnt.Sessions) problem.Live {
-	return problem.Live{Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(sessions.Config()), NoEntrances: sessions.Policies.NoEntrances}
+	noEntrances := maps.Collect(maps.All(sessions.Policies.NoEntrances))
+	maps.Copy(noEntrances, p.Feedback.NoEntrances())
+	return problem.Live{Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(sessions.Config()), NoEntrances: noEntrances}
 }
 
 // Pose returns the routes and traffic as they are now, with no plan for them. It is safe for concurrent use.
@@ -208,7 +229,7 @@ func (p *Planner) Pose(latest *optimizer.Plan, unannounced func(netip.Prefix) bo
 	flows, _ := p.Traffic.Flows(sessions.Config())
 	live := p.live(sessions)
 	live.InForce, live.Unannounced = latest, unannounced
-	return &planning.Planned{Config: sessions.Config(), Problem: problem.Build(sessions.ForPlans(), p.Routes.Table(), flows, live), Seen: seen}
+	return p.pose(sessions, flows, live, seen)
 }
 
 // holdDown starts the waits that follow moves for gain.

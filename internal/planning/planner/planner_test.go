@@ -15,6 +15,7 @@ import (
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/planner"
+	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/traffic"
@@ -48,13 +49,17 @@ func (s *surroundings) Enforce(_ context.Context, next *planning.Planned, cause 
 	return s.refusal
 }
 
+func (*surroundings) Ready() bool                     { return true }
+func (*surroundings) Correction() *problem.Correction { return nil }
+func (*surroundings) NoEntrances() map[string]bool    { return nil }
+
 func TestChangesSettleAndAFailureIsRetried(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		cfg, log, s, triggers := new(config.Config), logrus.New(), new(surroundings), planner.NewTriggers()
 		cfg.Steering.Settle, cfg.Optimizer.TimeLimit = time.Second, time.Second
 		log.SetOutput(io.Discard)
 		p := &planner.Planner{
-			Routes: learnt.New(cfg, log, s, triggers), Traffic: s, Enforcer: s, Standby: s,
+			Routes: learnt.New(cfg, log, s, triggers), Traffic: s, Feedback: s, Enforcer: s, Standby: s,
 			Triggers: triggers, Alerts: task.NewAlerts(log), Deadline: new(task.Deadline),
 		}
 		go p.Run(t.Context())

@@ -22,7 +22,7 @@ func network(selector *exits.Selector, down map[*config.Session]bool) *optimizer
 	for i, r := range cfg.Routers {
 		p.LabelSwitched = p.LabelSwitched || bool(r.NoBGP)
 		p.Routers = append(p.Routers, optimizer.Router{
-			Name: r.Name, Drained: r.Drain || r.Down, Down: r.Down && !selector.Alive[r.Name], ID: r.Number(), Multipath: !bool(r.NoMultipath),
+			Name: r.Name, Drained: r.Drain || r.Down, Down: r.Gone || r.Down && !selector.Alive[r.Name], ID: r.Number(), Multipath: !bool(r.NoMultipath),
 			// A reflector that passes on all paths hides none.
 			Reflector: selector.Reflects(i) && !cfg.BGP.MeshKeepsBackups,
 		})
@@ -30,12 +30,12 @@ func network(selector *exits.Selector, down map[*config.Session]bool) *optimizer
 	for _, l := range cfg.Links {
 		p.Links = append(p.Links, optimizer.Link{
 			Name: l.Name, A: selector.Router(l.A), B: selector.Router(l.B),
-			Cost: l.Cost, Capacity: int64(l.Capacity), Drained: l.Drain,
+			Cost: l.Cost, ReverseCost: l.ReverseCost, Capacity: int64(l.Capacity), Drained: l.Drain, Down: l.Down,
 		})
 	}
 	for _, e := range cfg.Edges {
 		p.Edges = append(p.Edges, optimizer.Edge{
-			Name: e.Name, Router: selector.Router(e.Router), EgressCost: e.EgressCost, Drained: e.Drain,
+			Name: e.Name, Router: selector.Router(e.Router), EgressCost: e.EgressCost, Drained: e.Drain, Down: e.Down,
 			IngressCapacity: int64(e.IngressCapacity), EgressCapacity: int64(e.EgressCapacity),
 		})
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/network/backbone"
 	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
@@ -45,6 +46,12 @@ type Running struct {
 	Up map[string]bool `json:"up,omitempty"`
 	// Measured is nil unless the daemon collects flows.
 	Measured *Measured `json:"measured"`
+	// Network is what it has learnt of the backbone, and Correction what the ports' counters say of the traffic.
+	Network    backbone.Facts      `json:"network"`
+	Correction *problem.Correction `json:"correction,omitempty"`
+	// Suspended holds the edges to which nothing is steered for a while, and NoEntrances the like for neighbors.
+	Suspended   map[string]bool `json:"suspended,omitempty"`
+	NoEntrances map[string]bool `json:"no_entrances,omitempty"`
 }
 
 // Measured is what a daemon has from its collector.
@@ -106,37 +113,69 @@ func placeOf(selector *exits.Selector, route rib.Route) (exits.Place, bool) {
 	return selector.Locate(route.Source, attrs.NextHop, attrs.FirstAS)
 }
 
-// Preview says what a daemon would change if it reloaded with a configuration and its traffic.
-func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flows []traffic.Flow) (*Difference, error) {
+func askState(ctx context.Context, daemon status.Client) (*Running, error) {
 	running, err := status.Get[Running](ctx, daemon, "/api/v1/preview/state")
-	if err != nil {
-		return nil, err
-	}
-	if running.Version != status.Version || running.State == nil || running.State.Plan == nil {
+	if err == nil && (running.Version != status.Version || running.State == nil || running.State.Plan == nil) {
 		return nil, fmt.Errorf("mppfd at %s answers in version %d: want version %d", daemon.Address, running.Version, status.Version)
 	}
-	if running.Measured != nil {
-		flows = running.Measured.Flows
-	}
+	return running, err
+}
+
+// base plans as the daemon would next, under a configuration as it is written.
+func (r *Running) base(ctx context.Context, daemon status.Client, cfg *config.Config, flows []traffic.Flow, algorithm optimizer.Algorithm) (*Base, error) {
+	cfg, _ = r.Network.Apply(cfg)
 	selector := exits.New(cfg)
-	selector.Monitored, selector.Reflectors, selector.NoSets4, selector.NoSets6 = running.Monitored, running.Reflectors, running.NoSets4, running.NoSets6
-	selector.Alive = running.Up
+	selector.Monitored, selector.Reflectors, selector.NoSets4, selector.NoSets6 = r.Monitored, r.Reflectors, r.NoSets4, r.NoSets6
+	selector.Alive, selector.Suspended = r.Up, r.Suspended
 	routes, err := fetchRoutes(ctx, daemon, selector, destinationsOf(flows))
 	if err != nil {
 		return nil, err
 	}
-	live := running.live(cfg)
-	next, err := replan(ctx, cfg, problem.Build(selector, routes, flows, live), planning.Options{InForce: live.InForce})
+	live := r.live(cfg)
+	posed := problem.Build(selector, routes, flows, live)
+	r.Correction.Apply(posed)
+	normal, err := replan(ctx, cfg, posed, planning.Options{Algorithm: algorithm, InForce: live.InForce})
 	if err != nil {
 		return nil, err
 	}
+	normal.OneExit = problem.OneExit(selector, posed)
+	return newBase(normal, inputs{&problem.Files{Table: routes, Flows: flows}, selector, live, r.Correction}), nil
+}
+
+// AskBase takes the routes, the traffic and the state of the network from a daemon. The algorithm may be empty.
+func AskBase(ctx context.Context, daemon status.Client, cfg *config.Config, algorithm optimizer.Algorithm) (*Base, error) {
+	running, err := askState(ctx, daemon)
+	if err != nil {
+		return nil, err
+	}
+	flows, err := status.Get[[]traffic.Flow](ctx, daemon, "/api/v1/preview/traffic")
+	if err != nil {
+		return nil, err
+	}
+	return running.base(ctx, daemon, cfg, *flows, algorithm)
+}
+
+// Preview says what a daemon would change if it reloaded with a configuration and its traffic.
+func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flows []traffic.Flow) (*Difference, error) {
+	running, err := askState(ctx, daemon)
+	if err != nil {
+		return nil, err
+	}
+	if running.Measured != nil {
+		flows = running.Measured.Flows
+	}
+	running.Suspended, running.NoEntrances = nil, nil // a reload ends them
+	base, err := running.base(ctx, daemon, cfg, flows, "")
+	if err != nil {
+		return nil, err
+	}
+	next := base.normal
 	after, err := Measure(next, Scenario{})
 	if err != nil {
 		return nil, err
 	}
 	d := compare("the daemon reloads", running.State, after)
 	d.addInForce(running, cfg.Mode == config.Steer && !running.HeldBack)
-	next.OneExit = problem.OneExit(selector, next.Problem)
 	if d.Notes = append(running.notes(cfg, next.Plan), next.Advice(ctx)...); running.Measured != nil {
 		d.Notes = append(d.Notes, "the traffic is what the daemon measures now, so a change to the estimates or exporters does not show")
 	}
@@ -145,7 +184,7 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 
 // live is what the daemon would know after the reload.
 func (r *Running) live(cfg *config.Config) problem.Live {
-	live := problem.Live{MaxPrefixes: cfg.Steering.MaxPrefixes, Held: r.Held, Down: map[*config.Session]bool{}}
+	live := problem.Live{MaxPrefixes: cfg.Steering.MaxPrefixes, Held: r.Held, NoEntrances: r.NoEntrances, Down: map[*config.Session]bool{}}
 	if !r.HeldBack {
 		live.InForce = r.State.Plan
 	}

@@ -93,10 +93,17 @@ func (s Scenario) fails(kind Kind, name string) bool {
 
 // Base is a network in its normal state. It is safe for concurrent use.
 type Base struct {
-	normal   *analysis.Analysis
-	files    *problem.Files
-	selector *exits.Selector
-	routes   func() []ownedRoute
+	normal *analysis.Analysis
+	inputs
+	routes func() []ownedRoute
+}
+
+// inputs are what the normal plan was made from. The last two are only a daemon's.
+type inputs struct {
+	files      *problem.Files
+	selector   *exits.Selector
+	live       problem.Live
+	correction *problem.Correction
 }
 
 // ownedRoute is a route with the things whose failure takes it away.
@@ -108,10 +115,17 @@ type ownedRoute struct {
 
 // NewBase takes the normal plan with the files that it was made from.
 func NewBase(normal *analysis.Analysis, files *problem.Files) *Base {
-	b := &Base{normal: normal, files: files, selector: exits.New(normal.Config)}
+	return newBase(normal, inputs{files: files, selector: exits.New(normal.Config)})
+}
+
+func newBase(normal *analysis.Analysis, from inputs) *Base {
+	b := &Base{normal: normal, inputs: from}
 	b.routes = sync.OnceValue(b.ownRoutes)
 	return b
 }
+
+// Normal returns the plan without any failure, and the routes that it was made from.
+func (b *Base) Normal() *Result { return &Result{b.normal, b.files.Table} }
 
 // Covering visits, once each, the prefixes that have routes and cover a destination.
 func Covering(routes *rib.Table, destinations []netip.Prefix, visit func(netip.Prefix, []rib.Route)) {
@@ -178,7 +192,8 @@ func (b *Base) Scaled(ctx context.Context, factor float64) (*Base, error) {
 	if err != nil {
 		return nil, err
 	}
-	return NewBase(result.Analysis, &problem.Files{Table: result.Table, Flows: scale(b.files.Flows, factor)}), nil
+	files := &problem.Files{Table: result.Table, Flows: scale(b.files.Flows, factor)}
+	return newBase(result.Analysis, inputs{files, b.selector, b.live, b.correction.Scaled(factor)}), nil
 }
 
 func scale(flows []traffic.Flow, factor float64) []traffic.Flow {
@@ -192,7 +207,7 @@ func scale(flows []traffic.Flow, factor float64) []traffic.Flow {
 // pose takes the routes away, and not just the exits: others may then become eligible, and traffic
 // may fall to a shorter prefix.
 func (b *Base) pose(s Scenario) (*optimizer.Problem, *rib.Table) {
-	p, routes := *b.normal.Problem, b.files.Table
+	p, routes, correction := *b.normal.Problem, b.files.Table, b.correction.Scaled(s.Scale)
 	if s.Scale != 1 || slices.ContainsFunc(s.Failures, func(f Failure) bool { return f.Kind != Link }) {
 		routes = new(rib.Table)
 		for _, r := range b.routes() {
@@ -200,11 +215,13 @@ func (b *Base) pose(s Scenario) (*optimizer.Problem, *rib.Table) {
 				routes.Add(r.prefix, r.route)
 			}
 		}
-		flows, down := scale(b.files.Flows, s.Scale), map[*config.Session]bool{}
+		live := b.live
+		live.Down = map[*config.Session]bool{}
 		for n, session := range b.normal.Config.Sessions() {
-			down[session] = s.fails(Neighbor, n.Name)
+			live.Down[session] = b.live.Down[session] || s.fails(Neighbor, n.Name)
 		}
-		p = *problem.Build(b.selector, routes, flows, problem.Live{Down: down})
+		p = *problem.Build(b.selector, routes, scale(b.files.Flows, s.Scale), live)
+		correction.Apply(&p)
 	}
 	p.Routers, p.Links, p.Edges = slices.Clone(p.Routers), slices.Clone(p.Links), slices.Clone(p.Edges)
 	for i := range p.Routers {
@@ -216,7 +233,7 @@ func (b *Base) pose(s Scenario) (*optimizer.Problem, *rib.Table) {
 	for i := range p.Edges {
 		p.Edges[i].Down = p.Edges[i].Down || s.fails(Edge, p.Edges[i].Name)
 	}
-	if b.normal.Plan.Algorithm == optimizer.Selective {
+	if correction.SetBackground(&p); b.normal.Plan.Algorithm == optimizer.Selective {
 		p.Prefixes = slices.Clone(p.Prefixes)
 		for k := range p.Prefixes {
 			p.Prefixes[k].Flows = slices.Clone(p.Prefixes[k].Flows)

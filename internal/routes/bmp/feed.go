@@ -46,6 +46,7 @@ type feed struct {
 	peers  map[netip.Addr]*peer
 	update wire.Update
 	state  Router
+	loc    locRIB
 
 	mu        sync.Mutex
 	published Router
@@ -131,11 +132,15 @@ func (f *feed) message(kind byte, c *wire.Cursor) error {
 		return errors.New("a message is too short to name its peer")
 	case len(f.peers) >= maxPeers:
 		return fmt.Errorf("the router names more than %d peers", maxPeers)
+	case h.locRIB:
+		if f.loc.take(kind, h, c, &f.update); kind == routeMonitoring {
+			f.state.Skipped.OtherInstance++
+		}
 	case kind == routeMonitoring:
 		f.monitor(h, c)
 	case !h.global || !h.external(f.asn):
 	case kind == peerUp:
-		f.up(h.addr, readSession(c))
+		f.up(h, readSession(c))
 	case f.peers[h.addr] != nil:
 		f.down(f.peers[h.addr])
 	default:
@@ -178,7 +183,7 @@ func (f *feed) monitor(h peerHeader, c *wire.Cursor) {
 		return
 	}
 	if f.peers[h.addr] == nil {
-		f.up(h.addr, session{})
+		f.up(h, session{})
 	}
 	if p := f.peers[h.addr]; p.source == nil {
 		skipped.PeerDown++

@@ -18,14 +18,19 @@ const (
 type peerHeader struct {
 	// global is set for a peer of the global instance.
 	global bool
+	// locRIB is set for that instance's Loc-RIB.
+	locRIB bool
 	flags  byte
 	addr   netip.Addr
 	as     uint32
 }
 
 func readPeerHeader(c *wire.Cursor) peerHeader {
-	h := peerHeader{global: c.Uint8() == 0, flags: c.Uint8()}
-	c.Bytes(8) // distinguisher
+	const globalPeer, locRIBPeer = 0, 3
+	kind := c.Uint8()
+	h := peerHeader{global: kind == globalPeer, flags: c.Uint8()}
+	distinguisher := c.Uint32() | c.Uint32()
+	h.locRIB = kind == locRIBPeer && distinguisher == 0
 	if h.flags&flagIPv6 == 0 {
 		c.Bytes(12)
 	}
@@ -81,7 +86,8 @@ type peer struct {
 	unreadable       bool
 }
 
-func (f *feed) up(addr netip.Addr, s session) {
+func (f *feed) up(h peerHeader, s session) {
+	addr := h.addr
 	if old := f.peers[addr]; old != nil {
 		if old.source != nil && old.session == s && !old.unreadable {
 			return // some routers announce a session once for each view
@@ -89,7 +95,7 @@ func (f *feed) up(addr netip.Addr, s session) {
 		f.down(old)
 	}
 	p := &peer{session: s, awaited: s.carried}
-	p.source = &rib.Source{Kind: rib.FromRouter, Router: f.state.Name, Peer: addr, NoLocalPref: f.frr}
+	p.source = &rib.Source{Kind: rib.FromRouter, Router: f.state.Name, Peer: addr, ASN: h.as, NoLocalPref: f.frr}
 	f.peers[addr] = p
 	if f.state.Peers++; p.awaited != 0 {
 		f.state.Loading++

@@ -18,6 +18,7 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/routes/rib"
+	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
 // refusalPause paces the log of refused connections.
@@ -42,6 +43,7 @@ type Station struct {
 
 	mu          sync.Mutex
 	asn         uint32
+	steered     tag.Tag
 	routers     map[netip.Addr]string
 	connections map[string]*connection
 	refused     uint64
@@ -65,7 +67,7 @@ func Listen(cfg *config.Config, log logrus.FieldLogger, sink Sink) (*Station, er
 	if err != nil {
 		return nil, fmt.Errorf("bmp.listen: %w", err)
 	}
-	s := &Station{log: log, sink: sink, listener: listener, asn: cfg.ASN, connections: map[string]*connection{}}
+	s := &Station{log: log, sink: sink, listener: listener, asn: cfg.ASN, steered: tag.Of(cfg).Steered(), connections: map[string]*connection{}}
 	s.Reconfigure(cfg)
 	return s, nil
 }
@@ -129,6 +131,7 @@ func (s *Station) admit(conn net.Conn) (c, previous *connection) {
 		return nil, nil
 	}
 	c = &connection{conn, from, newFeed(router, s.asn, s.log.WithField("router", router), s.sink), make(chan struct{})}
+	c.feed.loc.steered = s.steered
 	previous, s.connections[router] = s.connections[router], c
 	return c, previous
 }

@@ -22,6 +22,13 @@ const (
 // Drained is why an exit that is being taken out of service is ruled out.
 const Drained = "it is drained"
 
+// Why an exit is ruled out by what is seen of the network.
+const (
+	Isolated  = "its router is cut off from the backbone"
+	PortDown  = "its port is down"
+	Suspended = "steering to it is suspended, since that did harm"
+)
+
 // leastTags is what every steered route needs: steered, role, exit and one entrance.
 const leastTags = 4
 
@@ -163,7 +170,8 @@ func (s *Selector) candidate(prefix netip.Prefix, route rib.Route, attrs *rib.At
 	c := Candidate{
 		Place: place, Route: route, NextHop: attrs.NextHop, Held: held,
 		localPref: attrs.LocalPref, med: attrs.MED, firstAS: attrs.FirstAS, pathLen: int(attrs.PathLen), origin: attrs.Origin,
-		leaving: s.drained[place.Edge] || attrs.Flags&(rib.GracefulShutdown|rib.Stale) != 0, noExport: attrs.Flags&rib.NoExport != 0,
+		leaving: s.drained[place.Edge] || s.cfg.Routers[place.Router].Gone || s.cfg.Edges[place.Edge].Down ||
+			attrs.Flags&(rib.GracefulShutdown|rib.Stale) != 0, noExport: attrs.Flags&rib.NoExport != 0,
 	}
 	if held {
 		c.NextHop = place.Session.Address
@@ -178,6 +186,8 @@ func (s *Selector) candidate(prefix netip.Prefix, route rib.Route, attrs *rib.At
 	switch {
 	case s.drained[c.Edge]:
 		c.Ineligible = Drained
+	case flaw == "" && s.Suspended[s.cfg.Edges[c.Edge].Name]:
+		c.Ineligible = Suspended
 	case attrs.Flags&rib.GracefulShutdown != 0:
 		c.Ineligible = "its route carries GRACEFUL_SHUTDOWN"
 	case flaw == "" && s.cfg.Optimizer.MaxASPathLength > 0 && c.pathLen > s.cfg.Optimizer.MaxASPathLength:
@@ -195,6 +205,8 @@ func (s *Selector) origin(prefix netip.Prefix, route rib.Route, attrs *rib.Attrs
 		c.NextHop = r.Loopback6
 	}
 	switch {
+	case r.Gone:
+		c.Ineligible = Isolated
 	case attrs.Flags&(rib.NoAdvertise|rib.GracefulShutdown|rib.Stale) != 0 || TagRoom(attrs) < leastTags:
 		c.Ineligible = "its route may not be copied"
 	case !c.NextHop.IsValid() && route.Source.Kind == rib.FromRouter:
@@ -212,6 +224,10 @@ func (s *Selector) origin(prefix netip.Prefix, route rib.Route, attrs *rib.Attrs
 func (s *Selector) flaw(prefix netip.Prefix, c *Candidate, attrs *rib.Attrs) string {
 	source, is4 := c.Route.Source, prefix.Addr().Is4()
 	switch {
+	case s.cfg.Routers[c.Router].Gone:
+		return Isolated
+	case s.cfg.Edges[c.Edge].Down:
+		return PortDown
 	case attrs.Flags&rib.Stale != 0:
 		return "its route is stale"
 	case attrs.Flags&rib.NoAdvertise != 0:

@@ -43,6 +43,8 @@ type Selector struct {
 	NoSets4, NoSets6 string
 	// Alive holds the routers that have a session although they are marked as down. They count as drained.
 	Alive map[string]bool
+	// Suspended holds the edges to which nothing is steered for a while.
+	Suspended map[string]bool
 	// Unusable, if set, says why a route cannot be steered to at present, or returns "".
 	Unusable func(place Place, is4 bool) string
 

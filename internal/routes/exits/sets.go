@@ -30,7 +30,7 @@ func whyNoSets(cfg *config.Config) string {
 	// A configuration without any session is only for planning.
 	if slices.ContainsFunc(cfg.Routers, func(r config.Router) bool { return r.Address.IsValid() }) {
 		for _, r := range cfg.Routers {
-			if !r.Address.IsValid() && !bool(r.NoBGP) && !r.Down {
+			if !r.Address.IsValid() && !bool(r.NoBGP) && !r.NeedsNoSession() {
 				return fmt.Sprintf("router %s has no address, nor runs_bgp: false", r.Name)
 			}
 		}

@@ -3,6 +3,7 @@ package learnt
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -30,8 +31,11 @@ type Session struct {
 	Malformed uint64 `json:"malformed_updates,omitempty"`
 	// Drained says that its edge or router is drained, or that the router is marked as down.
 	Drained bool `json:"drained,omitempty"`
-	// Excused says that it may well be down: a neighbor's session if it is Drained, a router's only if that is marked as down.
+	// Excused says that it may well be down: a neighbor's session if it is Drained, a router's only if that is marked as down,
+	// or the topology shows it gone.
 	Excused bool `json:"excused,omitempty"`
+	// Gone says that only the topology excuses it.
+	Gone bool `json:"gone,omitempty"`
 	// Policy is set for the session to a router.
 	Policy PolicyState `json:"policy,omitempty"`
 }
@@ -60,6 +64,32 @@ type Stranger struct {
 	Router  string     `json:"router"`
 	NextHop netip.Addr `json:"next_hop"`
 	Routes  int        `json:"routes"`
+	// ASN is the first in the path of one of its routes, or what BMP says.
+	ASN uint32 `json:"asn,omitempty"`
+	// RouteServer is the BMP peer that its routes came from, if that is another.
+	RouteServer netip.Addr `json:"route_server,omitzero"`
+}
+
+func (s Stranger) compare(other Stranger) int {
+	return cmp.Or(cmp.Compare(s.Router, other.Router), s.NextHop.Compare(other.NextHop))
+}
+
+// Unconfigured lists the strangers, and the BMP peers that are on no configured session, though they send no route.
+func (st *State) Unconfigured() []Stranger {
+	c := st.Sessions()
+	list, at := append([]Stranger{}, c.Strangers...), map[exits.Address]bool{}
+	for _, s := range list {
+		at[exits.Address{Router: s.Router, Peer: s.NextHop}] = true
+	}
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	for source := range st.feeds {
+		if _, known := c.Locate(source, source.Peer, 0); source.ASN != 0 && !known && !at[exits.Address{Router: source.Router, Peer: source.Peer}] {
+			list = append(list, Stranger{Router: source.Router, NextHop: source.Peer, ASN: source.ASN})
+		}
+	}
+	slices.SortFunc(list, Stranger.compare)
+	return list
 }
 
 // Sessions counts the routes behind each session and router.
@@ -83,7 +113,7 @@ func (st *State) Sessions() *Sessions {
 	for _, r := range c.Config().Routers {
 		c.byRouter[r.Name] = &Session{Router: r.Name, Address: r.Address}
 	}
-	strangers := map[exits.Address]int{}
+	strangers := map[exits.Address]Stranger{}
 	for source, f := range st.feeds {
 		if router := c.byRouter[source.Router]; router != nil {
 			router.Unreadable, router.Malformed = router.Unreadable+f.unreadable, router.Malformed+source.Malformed.Load()
@@ -95,14 +125,11 @@ func (st *State) Sessions() *Sessions {
 		}
 		c.countRoutes(source, f, strangers)
 	}
-	for at, n := range strangers {
-		c.Strangers = append(c.Strangers, Stranger{at.Router, at.Peer, n})
-	}
-	slices.SortFunc(c.Strangers, func(a, b Stranger) int { return cmp.Or(cmp.Compare(a.Router, b.Router), a.NextHop.Compare(b.NextHop)) })
+	c.Strangers = slices.SortedFunc(maps.Values(strangers), Stranger.compare)
 	return c
 }
 
-func (c *Sessions) countRoutes(source *rib.Source, f *feed, strangers map[exits.Address]int) {
+func (c *Sessions) countRoutes(source *rib.Source, f *feed, strangers map[exits.Address]Stranger) {
 	copies := !source.Peer.IsValid() && c.Monitored[source.Router]
 	for hop, n := range f.routes {
 		at := exits.Address{Router: source.Router, Peer: hop}
@@ -110,7 +137,12 @@ func (c *Sessions) countRoutes(source *rib.Source, f *feed, strangers map[exits.
 		case copies && (!ok || c.Covered[at]):
 		case !ok:
 			if c.Ignored += n; n > 0 && hop.IsValid() && !c.isInside(hop) {
-				strangers[at] += n
+				was, known := strangers[at]
+				s := Stranger{Router: at.Router, NextHop: hop, Routes: was.Routes + n, ASN: f.firstAS[hop]}
+				if source.Peer != hop && (!known || was.RouteServer.IsValid()) {
+					s.RouteServer = source.Peer
+				}
+				strangers[at] = s
 			}
 		case place.Session != nil:
 			c.bySession[place.Session] += n
@@ -177,7 +209,8 @@ func (c *Sessions) List() []Session {
 		if r.Address.IsValid() {
 			session := *c.byRouter[r.Name]
 			session.State = c.ownState(r.Address, func(source *rib.Source) bool { return source.Router == r.Name })
-			session.Drained, session.Excused, session.Policy = r.Drain || r.Down, r.Down, c.Policies.State(r.Name)
+			session.Drained, session.Excused, session.Policy = r.Drain || r.Down, r.NeedsNoSession(), c.Policies.State(r.Name)
+			session.Gone = r.Excused && !r.Down
 			sessions = append(sessions, session)
 		}
 	}

@@ -21,7 +21,9 @@ type Snapshot struct {
 	Mode config.Mode
 	// Policies says which policy each router runs, and what follows from that.
 	Policies *Policies
-	sessions map[netip.Addr]bgp.SessionState
+	// Identifiers names the routers that have a session by their BGP identifiers.
+	Identifiers map[uint32]string
+	sessions    map[netip.Addr]bgp.SessionState
 	// loading holds the sources whose table is still arriving.
 	loading []*rib.Source
 	// failing says why an exit cannot be used.
@@ -37,6 +39,8 @@ type Snapshot struct {
 	withoutAddPath []routerFault
 }
 
+const unmapped = "no topology has been learnt, and the configured links do not make up for it"
+
 type routerFault struct{ router, text string }
 
 func familyIndex(is4 bool) int {
@@ -51,7 +55,7 @@ func (st *State) newSnapshot() *Snapshot {
 	cfg := st.selector.Config()
 	v := &Snapshot{
 		Selector: st.selector, Mode: cfg.Mode, Policies: st.policies.judge(cfg), sessions: map[netip.Addr]bgp.SessionState{},
-		failing: map[exitID]string{}, reported: map[exits.Address]bool{}, unready: [2]map[string]string{{}, {}},
+		failing: map[exitID]string{}, reported: map[exits.Address]bool{}, unready: [2]map[string]string{{}, {}}, Identifiers: map[uint32]string{},
 	}
 	v.Unusable, v.Monitored, v.Reflectors, v.Alive = v.unusable, map[string]bool{}, map[string]bool{}, map[string]bool{}
 	if st.primaryMode == config.Observe {
@@ -74,6 +78,9 @@ func (st *State) newSnapshot() *Snapshot {
 		}
 	}
 	for source, f := range st.feeds {
+		if showsPolicy(source) {
+			v.Identifiers[source.ID] = source.Router
+		}
 		if f.reflects {
 			v.Reflectors[source.Router] = true
 		}
@@ -91,6 +98,9 @@ func (st *State) newSnapshot() *Snapshot {
 		v.checkAddPath(source)
 	}
 	v.unheard = st.unheardRouters()
+	if cfg.Unmapped {
+		v.blocked = [2]string{unmapped, unmapped}
+	}
 	for i := range cfg.Routers {
 		v.checkRouter(&cfg.Routers[i])
 	}
@@ -108,7 +118,7 @@ func (v *Snapshot) whyNoSets(is4 bool) string {
 		case !r.Address.IsValid() || carried && takes:
 		case carried:
 			return fmt.Sprintf("router %s takes no ADD-PATH from mppfd: load what `mppfd policy` prints", r.Name)
-		case v.blocked[family] == "" && !r.Down:
+		case v.blocked[family] == "" && !r.NeedsNoSession():
 			return v.unready[family][r.Name]
 		}
 	}
@@ -140,7 +150,7 @@ func (v *Snapshot) checkRouter(r *config.Router) {
 			v.unready[i][r.Name] = v.unheard[r.Name]
 		}
 		// A drain says where traffic should not go. It is no proof that the router forwards nothing.
-		if v.blocked[i] == "" && !r.Down && !v.Config().BGP.MeshKeepsBackups {
+		if v.blocked[i] == "" && !r.NeedsNoSession() && !v.Config().BGP.MeshKeepsBackups {
 			v.blocked[i] = v.unready[i][r.Name]
 		}
 	}

@@ -70,6 +70,8 @@ type feed struct {
 	// routes counts them by next hop. A session's count of 0 stays, to show that it had some.
 	routes map[netip.Addr]int
 	total  int
+	// firstAS has that of a route for each next hop in routes.
+	firstAS map[netip.Addr]uint32
 	// fingerprints counts the routes by the policy that they show.
 	fingerprints fingerprints
 	// checked and checkedTotal are the start of the period over which growth is measured.
@@ -84,7 +86,7 @@ func New(cfg *config.Config, log logrus.FieldLogger, guard Guard, planner Planne
 		sessions: map[netip.Addr]bgp.SessionState{}, feeds: map[*rib.Source]*feed{}, losses: map[exitID]*loss{},
 		monitors: map[string]*monitor{},
 	}
-	st.policies.configure(fingerprint.Of(cfg))
+	st.policies.configure(fingerprint.Of(cfg.AsWritten()))
 	st.current.Store(st.newSnapshot())
 	return st
 }
@@ -124,14 +126,24 @@ func (st *State) publish(cause string) {
 	st.planner.Replan(cause)
 }
 
-// Configure takes a reloaded configuration.
-func (st *State) Configure(cfg *config.Config) {
-	selector, inputs := exits.New(cfg), fingerprint.Of(cfg)
-	st.update("the configuration was reloaded", func() {
-		selector.ROAs = st.selector.ROAs
-		st.selector = *selector
-		st.policies.configure(inputs)
+// Configure takes a configuration that was reloaded, or of which more has been learnt. Calls must not overlap.
+func (st *State) Configure(cfg *config.Config, cause string) {
+	selector := exits.New(cfg)
+	var inputs map[string]*fingerprint.Inputs
+	if cfg.AsWritten() != st.Config().AsWritten() {
+		inputs = fingerprint.Of(cfg.AsWritten())
+	}
+	st.update(cause, func() {
+		selector.ROAs, selector.Suspended = st.selector.ROAs, st.selector.Suspended
+		if st.selector = *selector; inputs != nil {
+			st.policies.configure(inputs)
+		}
 	})
+}
+
+// Suspend names the edges to which nothing may be steered. The map must not change.
+func (st *State) Suspend(edges map[string]bool, cause string) {
+	st.update(cause, func() { st.selector.Suspended = edges })
 }
 
 // ROAsChanged is part of bgp.Listener.
@@ -180,7 +192,7 @@ func DescribeSource(cfg *config.Config, source *rib.Source) string {
 // Open is part of rib.Sink.
 func (st *State) Open(source *rib.Source) {
 	st.update(DescribeSource(st.Config(), source)+" came up", func() {
-		st.feeds[source] = &feed{opened: time.Now(), checked: time.Now(), routes: map[netip.Addr]int{}}
+		st.feeds[source] = &feed{opened: time.Now(), checked: time.Now(), routes: map[netip.Addr]int{}, firstAS: map[netip.Addr]uint32{}}
 	})
 	for _, fault := range st.Snapshot().withoutAddPath {
 		if fault.router == source.Router {
@@ -290,8 +302,12 @@ func (st *State) count(route rib.Route, n int) {
 	if before+n == 0 && hop.IsValid() {
 		if place, _ := st.selector.Locate(route.Source, hop, 0); place.Session == nil {
 			delete(f.routes, hop) // there is no bound to the next hops that a router may have had
+			delete(f.firstAS, hop)
 			return
 		}
+	}
+	if !seen {
+		f.firstAS[hop] = route.Attrs().FirstAS
 	}
 	if !seen && hop.IsValid() && hop == route.Source.Peer {
 		st.cover(route.Source)

@@ -42,6 +42,8 @@ type Attrs struct {
 	MED        uint32
 	// FirstAS and OriginAS are the ends of the AS_PATH, or 0 where it is empty or ends in a set.
 	FirstAS, OriginAS uint32
+	// Originator is the BGP identifier of the router whose route a reflector has passed on.
+	Originator uint32 `json:",omitempty"`
 	// PathLen counts as the decision process does: a set is one, a confederation none.
 	PathLen uint16
 	Origin  uint8
@@ -109,7 +111,9 @@ func (a *Attrs) read(code byte, value []byte) (ok bool) {
 	case wire.Large:
 		return len(value)%12 == 0
 	case wire.OriginatorID:
-		a.Flags |= Reflected
+		if a.Flags |= Reflected; len(value) == 4 {
+			a.Originator = binary.BigEndian.Uint32(value)
+		}
 	case wire.OTC:
 		a.Flags |= OnlyToCustomer
 	}

@@ -8,7 +8,7 @@ import (
 // Route is one path to a prefix. Routes that say the same are equal.
 type Route struct {
 	Source *Source
-	// attrs is Attrs packed: the fixed fields, the next hop's length and bytes, then Transitive.
+	// attrs is Attrs packed: the fixed fields, the next hop's length and bytes, Originator if it is Reflected, then Transitive.
 	attrs string
 	// PathID tells apart the routes of one source to one prefix (RFC 7911).
 	PathID uint32
@@ -19,7 +19,7 @@ const packedHead = 22
 
 // NewRoute makes a route. One value may be added under many prefixes.
 func NewRoute(source *Source, pathID uint32, attrs Attrs) Route {
-	var room [packedHead + 16]byte
+	var room [packedHead + 16 + 4]byte
 	head := room[:0]
 	for _, n := range [...]uint32{attrs.LocalPref, attrs.MED, attrs.FirstAS, attrs.OriginAS} {
 		head = binary.BigEndian.AppendUint32(head, n)
@@ -27,6 +27,9 @@ func NewRoute(source *Source, pathID uint32, attrs Attrs) Route {
 	head = binary.BigEndian.AppendUint16(head, attrs.PathLen)
 	size, hop := attrs.NextHop.BitLen()/8, attrs.NextHop.As16()
 	head = append(append(head, attrs.Origin, byte(attrs.Flags>>8), byte(attrs.Flags), byte(size)), hop[16-size:]...)
+	if attrs.Flags&Reflected != 0 {
+		head = binary.BigEndian.AppendUint32(head, attrs.Originator)
+	}
 	return Route{source, string(head) + attrs.Transitive, pathID}
 }
 
@@ -36,9 +39,13 @@ func (r Route) Attrs() Attrs {
 	end := packedHead + int(s[packedHead-1])
 	var hop [16]byte
 	nextHop, _ := netip.AddrFromSlice(hop[:copy(hop[:], s[packedHead:end])])
-	return Attrs{
+	a := Attrs{
 		LocalPref: word(s), MED: word(s[4:]), FirstAS: word(s[8:]), OriginAS: word(s[12:]),
 		PathLen: uint16(s[16])<<8 | uint16(s[17]), Origin: s[18], Flags: Flags(s[19])<<8 | Flags(s[20]),
 		NextHop: nextHop, Transitive: s[end:],
 	}
+	if a.Flags&Reflected != 0 {
+		a.Originator, a.Transitive = word(a.Transitive), a.Transitive[4:]
+	}
+	return a
 }

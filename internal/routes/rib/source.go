@@ -24,8 +24,10 @@ type Source struct {
 	Peer           netip.Addr
 	Router         string
 	Edge, Neighbor string
-	// ID is the BGP identifier of a neighbor on one of mppfd's own sessions.
+	// ID is the BGP identifier of the other end of one of mppfd's own sessions.
 	ID uint32
+	// ASN is that of Peer, where a feed says so.
+	ASN uint32
 	// BestOnly4 and BestOnly6 mark a router that sends only its best route, which ours would hide.
 	BestOnly4, BestOnly6 bool
 	// NoLocalPref marks a feed that leaves LOCAL_PREF out, so that the neighbor's role must stand in.

@@ -15,8 +15,11 @@ func TestRouteKeepsItsAttributes(t *testing.T) {
 		hop, _ := netip.ParseAddr(rapid.SampledFrom([]string{"", "192.0.2.1", "2001:db8::1", "::ffff:192.0.2.1"}).Draw(t, "next hop"))
 		want := Attrs{
 			hop, rapid.String().Draw(t, "transitive"), rapid.Uint32().Draw(t, "pref"), rapid.Uint32().Draw(t, "med"),
-			rapid.Uint32().Draw(t, "first"), rapid.Uint32().Draw(t, "last"), rapid.Uint16().Draw(t, "length"),
+			rapid.Uint32().Draw(t, "first"), rapid.Uint32().Draw(t, "last"), 0, rapid.Uint16().Draw(t, "length"),
 			rapid.Uint8().Draw(t, "origin"), Flags(rapid.Uint8().Draw(t, "flags")),
+		}
+		if want.Flags&Reflected != 0 {
+			want.Originator = rapid.Uint32().Draw(t, "originator")
 		}
 		if got := NewRoute(nil, 0, want).Attrs(); got != want {
 			t.Fatalf("got %+v, want %+v", got, want)

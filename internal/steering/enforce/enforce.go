@@ -123,7 +123,7 @@ type sent struct {
 
 // SentSince returns how long the routers have had a plan for a configuration, and whether they have one.
 func (e *Enforcer) SentSince(cfg *config.Config) (time.Duration, bool) {
-	if s := e.sent.Load(); s != nil && s.cfg == cfg {
+	if s := e.sent.Load(); s != nil && s.cfg.AsWritten() == cfg.AsWritten() {
 		return time.Since(s.at), true
 	}
 	return 0, false

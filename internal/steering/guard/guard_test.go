@@ -184,7 +184,7 @@ func TestPlannedChangesMakeBeforeTheyBreak(t *testing.T) {
 		drained := *r.cfg
 		drained.Edges = slices.Clone(drained.Edges)
 		drained.Edges[0].Drain = true
-		r.state.Configure(&drained)
+		r.state.Configure(&drained, "a reload")
 		time.Sleep(9 * time.Second)
 		r.want(t, "drained, with no new plan yet", "1 100.64.2.2 prefer", "2 100.64.1.2 prefer")
 		time.Sleep(time.Second)
@@ -209,7 +209,7 @@ func TestADrainedMemberOutlastsTheComingOfItsSuccessor(t *testing.T) {
 		drained := *r.cfg
 		drained.Edges = slices.Clone(drained.Edges)
 		drained.Edges[0].Drain = true
-		r.state.Configure(&drained)
+		r.state.Configure(&drained, "a reload")
 		r.want(t, "drained", "1 100.64.1.2")
 		r.install(optimizer.Placement{Egress: "par-out"})
 		for _, want := range [][]string{
@@ -257,7 +257,7 @@ func TestADrainTakesAPrefixFromPlainBGPByStages(t *testing.T) {
 			drained := *r.cfg
 			drained.Edges, drained.Routers = slices.Clone(drained.Edges), slices.Clone(drained.Routers)
 			drained.Edges[0].Drain, drained.Routers[1].Reflector = true, c.reflector
-			if r.state.Configure(&drained); c.longer {
+			if r.state.Configure(&drained, "a reload"); c.longer {
 				r.announce(1, 2)
 			}
 			r.Install(&planning.Planned{Config: &drained, LSPs: new(lsp.Set), Plan: &optimizer.Plan{Prefixes: []optimizer.Placement{{Prefix: prefix, Egress: "par-out"}}}})
@@ -318,7 +318,7 @@ func TestAReflectorStaysLoweredWhenTheRealRouteReturns(t *testing.T) {
 		reflecting := *r.cfg
 		reflecting.Routers = slices.Clone(reflecting.Routers)
 		reflecting.Routers[0].Reflector = true
-		r.state.Configure(&reflecting)
+		r.state.Configure(&reflecting, "a reload")
 		r.state.Remove(prefix, r.sources[0], 0)
 		r.install(set("par-out"))
 		synctest.Wait()

@@ -57,6 +57,22 @@ func (f *InForce) Lacks(prefix netip.Prefix) bool {
 	return !found
 }
 
+// Exits returns the edges that routers may use for each prefix that is steered to any, and is not being handed back.
+func (f *InForce) Exits() map[netip.Prefix][]string {
+	all := make(map[netip.Prefix][]string, len(f.Meant.Prefixes))
+	for _, p := range f.Meant.Prefixes {
+		if len(p.Exits) > 0 {
+			all[p.Prefix] = p.Exits
+		}
+	}
+	for _, p := range f.Held.Prefixes {
+		if all[p.Prefix] != nil {
+			all[p.Prefix] = p.Exits
+		}
+	}
+	return all
+}
+
 // InForce takes time for each steered flow after a change, but holds the guard up only for a copy of its list.
 // Its plans must not be changed.
 func (g *Guard) InForce() *InForce {

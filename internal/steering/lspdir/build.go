@@ -49,7 +49,7 @@ func Network(cfg *config.Config) *lsp.Network {
 	}
 	for _, l := range cfg.Links {
 		network.Links = append(network.Links, lsp.Link{
-			Name: l.Name, Cost: l.Cost, Capacity: int64(l.Capacity), Drained: l.Drain,
+			Name: l.Name, Cost: l.Cost, ReverseCost: l.ReverseCost, Capacity: int64(l.Capacity), Drained: l.Drain, Down: l.Down,
 			A: lsp.End{Router: l.A, Interface: l.AInterface, Address: l.AAddress, SID: l.ASID},
 			B: lsp.End{Router: l.B, Interface: l.BInterface, Address: l.BAddress, SID: l.BSID},
 		})

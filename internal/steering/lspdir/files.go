@@ -69,7 +69,7 @@ func render(cfg *config.Config, set, bound *lsp.Set) (*output, error) {
 			continue
 		}
 		for _, r := range cfg.Routers {
-			if r.Down { // so the command does not try it, and runs again once it is back
+			if r.Down || r.Gone || r.Learnt { // so the command does not try it, and runs again once it is back
 				continue
 			}
 			path := filepath.Join(string(cfg.LSP.Directory), format, fileName(r.Name, lsp.Format(format)))

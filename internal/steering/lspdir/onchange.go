@@ -3,17 +3,14 @@ package lspdir
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"os/exec"
 	"path"
 	"slices"
 	"strings"
-	"syscall"
-	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/lsp"
 )
 
@@ -27,20 +24,16 @@ func runOnChange(ctx context.Context, cfg *config.Config) error {
 		fmt.Errorf("still running after lsp.on_change_timeout (%s)", settings.OnChangeTimeout))
 	defer cancel()
 
-	var output tail
+	var output task.Tail
 	report := &failures{cfg: cfg}
 	both := io.MultiWriter(&output, report)
-	cmd := exec.CommandContext(ctx, settings.OnChange[0], settings.OnChange[1:]...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = string(settings.Directory), both, both
-	// Its children must end with it, or one could load old files over newer ones.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
-	// A child that outlives a success, such as a shared SSH connection, may keep the output open.
-	cmd.WaitDelay = 200 * time.Millisecond
+	// A child that lived on could load old files over newer ones.
+	cmd := task.Command(ctx, string(settings.Directory), settings.OnChange)
+	cmd.Stdout, cmd.Stderr = both, both
 
 	err := cmd.Run()
 	switch {
-	case err == nil || errors.Is(err, exec.ErrWaitDelay):
+	case task.Succeeded(err):
 		return nil
 	case ctx.Err() != nil:
 		err = context.Cause(ctx)
@@ -52,16 +45,6 @@ func runOnChange(ctx context.Context, cfg *config.Config) error {
 	}
 	// The arguments stay out of the message: they may hold a password.
 	return fmt.Errorf("lsp.on_change (%s): %w", settings.OnChange[0], err)
-}
-
-// tail keeps the end of what is written to it.
-type tail []byte
-
-func (t *tail) Write(p []byte) (int, error) {
-	const keep = 1000
-	*t = append(*t, p...)
-	*t = (*t)[max(0, len(*t)-keep):]
-	return len(p), nil
 }
 
 // failedAt is the failure of a command that has loaded every router but some.

@@ -78,7 +78,7 @@ func describe(cfg *config.Config) *Running {
 
 // Describe is for the daemon.
 func Describe(sessions *learnt.Sessions) *Running {
-	r := describe(sessions.Config())
+	r := describe(sessions.Config().AsWritten())
 	for _, s := range sessions.List() {
 		if router, known := r.Routers[s.Router]; known {
 			if router.Up = s.State != learnt.Down; s.Policy != learnt.UnknownPolicy {

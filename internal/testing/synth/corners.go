@@ -34,7 +34,29 @@ func CornerCases(seed uint64) *optimizer.Problem {
 	for k := range d.IntN(14) {
 		p.Prefixes = append(p.Prefixes, d.prefix(p, k))
 	}
+	dice{rand.New(rand.NewPCG(seed, 5))}.measure(p)
 	return p
+}
+
+// measure adds to some problems what only a live network has: costs that differ by direction, and load of no flow.
+func (d dice) measure(p *optimizer.Problem) {
+	skewed, loaded := d.oneIn(3), d.oneIn(4)
+	background := func(capacity int64) int64 {
+		if loaded && d.oneIn(3) {
+			return d.Int64N(1 + min(capacity, 2000)*5/4)
+		}
+		return 0
+	}
+	for i := range p.Links {
+		l := &p.Links[i]
+		if l.BackgroundAB, l.BackgroundBA = background(l.Capacity), background(l.Capacity); skewed {
+			l.ReverseCost = d.Int64N(12)
+		}
+	}
+	for i := range p.Edges {
+		e := &p.Edges[i]
+		e.BackgroundIn, e.BackgroundOut = background(e.IngressCapacity), background(e.EgressCapacity)
+	}
 }
 
 // Disturb returns what a problem from CornerCases might be a while later.

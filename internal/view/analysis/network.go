@@ -26,6 +26,8 @@ type Router struct {
 	Name string `json:"name"`
 	// Position is nil unless the configuration gives one.
 	Position *Position `json:"position,omitempty"`
+	// Learnt marks one that is not in the configuration.
+	Learnt bool `json:"learnt,omitempty"`
 	Service
 }
 
@@ -35,10 +37,10 @@ type Position struct {
 	Y float64 `json:"y"`
 }
 
-// Service marks what is out of service. Only a what-if has a link or an edge Down.
+// Service marks what is out of service.
 type Service struct {
 	Drained bool `json:"drained,omitempty"`
-	Down    bool `json:"down,omitempty"`
+	Down    bool `json:"down"`
 	// LostAt is set while all sessions of an edge or a neighbor are down, or that to a router. It is when the last one went.
 	LostAt time.Time `json:"sessions_down_since,omitzero"`
 }
@@ -48,7 +50,11 @@ type Link struct {
 	Name string `json:"name"`
 	A    string `json:"a"`
 	B    string `json:"b"`
-	Cost int64  `json:"cost"`
+	// Cost is the one in force from A to B, and ReverseCost that from B to A.
+	Cost        int64 `json:"cost"`
+	ReverseCost int64 `json:"reverse_cost"`
+	// Learnt marks one that is not in the configuration.
+	Learnt bool `json:"learnt,omitempty"`
 	Service
 	// Usage is from A to B, then back. It is empty while the loads are not known.
 	Usage []utilization.Usage `json:"usage"`
@@ -90,6 +96,28 @@ func (s *Picture) Network() *Network {
 	return n
 }
 
+// NetworkOf is Network for a configuration that may be newer than the picture's. What is new has no loads yet.
+func (s *Picture) NetworkOf(cfg *config.Config) *Network {
+	old := s.Network()
+	if s.facts.Config == cfg || s.facts.Config.AsWritten() != cfg.AsWritten() {
+		return old
+	}
+	n, usage := Map(cfg), make(map[string][]utilization.Usage, len(old.Links))
+	for _, l := range old.Links {
+		usage[l.Name] = l.Usage
+	}
+	for i, l := range n.Links {
+		n.Links[i].Usage = append(l.Usage, usage[l.Name]...)
+	}
+	for i := range n.Edges {
+		n.Edges[i].Usage = old.Edges[i].Usage
+	}
+	for i, r := range cfg.AsWritten().Routers {
+		n.Routers[i].Down = cfg.Routers[i].Gone || r.Down && old.Routers[i].Down
+	}
+	return n
+}
+
 // MarkLost notes what has lost all its sessions.
 func (n *Network) MarkLost(sessions []learnt.Session) *Network {
 	lost, alive := map[Subject]time.Time{}, map[Subject]bool{}
@@ -118,14 +146,14 @@ func (n *Network) MarkLost(sessions []learnt.Session) *Network {
 func Map(cfg *config.Config) *Network {
 	n := &Network{Version: status.Version, ASN: cfg.ASN, Routers: []Router{}, Links: []Link{}, Edges: []Edge{}, Neighbors: []Neighbor{}}
 	for _, r := range cfg.Routers {
-		router := Router{Name: r.Name, Service: Service{Drained: r.Drain, Down: r.Down}}
+		router := Router{Name: r.Name, Learnt: r.Learnt, Service: Service{Drained: r.Drain, Down: r.Down || r.Gone}}
 		if r.Position.Given {
 			router.Position = &Position{r.Position.X, r.Position.Y}
 		}
 		n.Routers = append(n.Routers, router)
 	}
 	for _, l := range cfg.Links {
-		n.Links = append(n.Links, Link{l.Name, l.A, l.B, l.Cost, Service{Drained: l.Drain}, []utilization.Usage{}})
+		n.Links = append(n.Links, Link{l.Name, l.A, l.B, l.Cost, l.CostBack(), l.Learnt, Service{Drained: l.Drain, Down: l.Down}, []utilization.Usage{}})
 	}
 	onEdge := map[string][]string{}
 	for _, h := range cfg.Neighbors {
@@ -138,7 +166,7 @@ func Map(cfg *config.Config) *Network {
 		n.Neighbors = append(n.Neighbors, Neighbor{Name: h.Name, ASN: h.ASN, Role: h.Role, Edges: edges})
 	}
 	for _, e := range cfg.Edges {
-		n.Edges = append(n.Edges, Edge{e.Name, e.Router, append([]string{}, onEdge[e.Name]...), Service{Drained: e.Drain}, []utilization.Usage{}})
+		n.Edges = append(n.Edges, Edge{e.Name, e.Router, append([]string{}, onEdge[e.Name]...), Service{Drained: e.Drain, Down: e.Down}, []utilization.Usage{}})
 	}
 	return n
 }

@@ -40,6 +40,8 @@ type Picture struct {
 	now   *Routing
 	// bound says that routes follow LSPs.
 	bound bool
+	// routes is the guard's version of what is in force.
+	routes uint64
 }
 
 // Offline returns the picture of a plan that no router has.
@@ -53,6 +55,7 @@ func Offline(s *Analysis) *Picture {
 // plan was made, newer has them, and otherwise it is nil.
 func NewPicture(s *Analysis, announced *guard.InForce, newer *planning.Planned) *Picture {
 	p := Offline(s)
+	p.routes = announced.Version
 	p.InForce = &status.InForce{Routing: status.PartOfPlan, Prefixes: len(announced.Held.Prefixes)}
 	p.bound = p.InForce.Prefixes > 0 && s.Config.LSP.Directory != ""
 	whole := announced.Follows(s.Plan, s.count())
@@ -126,7 +129,7 @@ func follow(posed *planning.Planned, held *optimizer.Plan) (*Analysis, error) {
 	for i := range plan.Prefixes {
 		plan.Prefixes[i].Why = why[plan.Prefixes[i].Prefix] // only selective has one
 	}
-	return New(&planning.Planned{Config: posed.Config, Problem: &p, Plan: plan}, nil), nil
+	return New(&planning.Planned{Config: posed.Config, Problem: &p, Plan: plan, Correction: posed.Correction, Estimates: posed.Estimates}, nil), nil
 }
 
 // combine gives the edges or links that are there now their three loads. One that is newer than the plan has none under that.
@@ -145,7 +148,9 @@ func combine(planned, inForce []utilization.Usage) []utilization.Usage {
 }
 
 // Describes reports whether both the plan and the loads are for a configuration.
-func (s *Picture) Describes(cfg *config.Config) bool { return s.Config == cfg && s.facts.Config == cfg }
+func (s *Picture) Describes(cfg *config.Config) bool {
+	return s.Config.AsWritten() == cfg.AsWritten() && s.facts.Config.AsWritten() == cfg.AsWritten()
+}
 
 // Routing returns one of the three. Offline, the plan stands for what is in force.
 func (s *Picture) Routing(view View) *Routing {

@@ -82,6 +82,9 @@ func (s *Picture) Warnings() (list []string) {
 	default:
 		list = overloads(utilization.Now(s.Usage.All()), "")
 	}
+	if s.Usage != nil {
+		list = append(list, nearlyFull(s.Usage.All())...)
+	}
 	var total int64
 	var reasons []string
 	for _, u := range s.unplaced() {
@@ -93,6 +96,19 @@ func (s *Picture) Warnings() (list []string) {
 	if total > s.Plan.Offered/trickle {
 		list = append(list, fmt.Sprintf("%s of the traffic is unplaced: %s",
 			terminal.Percent(float64(total)/float64(s.Plan.Offered)), strings.Join(reasons, ", ")))
+	}
+	return list
+}
+
+// nearlyFull names what the plan leaves no room for bursts on, unless that is named as overloaded.
+func nearlyFull(all []utilization.Usage) (list []string) {
+	const most = 0.95
+	all = slices.DeleteFunc(all, func(u utilization.Usage) bool { return u.Share() <= most || u.Now().Load > u.Capacity })
+	for _, u := range utilization.Fullest(all, shown) {
+		list = append(list, fmt.Sprintf("%s is planned at %s, which leaves little room for bursts: see optimizer.max_utilization", u, terminal.Percent(u.Share())))
+	}
+	if more := len(all) - shown; more > 0 {
+		list = append(list, terminal.Count(more, "more edge or link is", "more edges or links are")+" planned above "+terminal.Percent(most))
 	}
 	return list
 }

@@ -30,8 +30,12 @@ const (
 	inForce
 	planned
 	plain
+	measured
 	lines
 )
+
+// unread stands for the measured load of a port without counters. Any peak is above it.
+const unread = -1
 
 // Loads holds the loads of every edge and link over the last day. It is safe for concurrent use, and the zero value is empty.
 type Loads struct {
@@ -99,7 +103,11 @@ func newSample(all []utilization.Usage, before sample) sample {
 		s.lines[line] = make([]float32, len(all))
 	}
 	for i, u := range all {
-		for line, value := range [lines]int64{capacity: u.Capacity, inForce: u.Now().Load, planned: u.Load, plain: u.Plain} {
+		values := [lines]int64{capacity: u.Capacity, inForce: u.Now().Load, planned: u.Load, plain: u.Plain, measured: unread}
+		if u.Measured != nil {
+			values[measured] = *u.Measured
+		}
+		for line, value := range values {
 			s.lines[line][i] = float32(value)
 		}
 	}
@@ -163,6 +171,7 @@ type Lines struct {
 	InForce   []*int64 `json:"in_force_load_bps"`
 	Planned   []*int64 `json:"load_bps"`
 	Plain     []*int64 `json:"bgp_load_bps"`
+	Measured  []*int64 `json:"measured_load_bps"`
 }
 
 // Graph returns the history of some directions.
@@ -181,12 +190,12 @@ func (l *Loads) Graph(of []utilization.Usage) Graph {
 				if s.ports == nil {
 					continue
 				}
-				if i, known := s.ports.index[directionOf(u)]; known {
+				if i, known := s.ports.index[directionOf(u)]; known && s.lines[line][i] != unread {
 					values[line][t] = new(int64(s.lines[line][i]))
 				}
 			}
 		}
-		g.Directions = append(g.Directions, Lines{u.Direction, values[capacity], values[inForce], values[planned], values[plain]})
+		g.Directions = append(g.Directions, Lines{u.Direction, values[capacity], values[inForce], values[planned], values[plain], values[measured]})
 	}
 	return g
 }

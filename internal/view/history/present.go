@@ -10,6 +10,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/steering/feedback"
 	"github.com/mppfd/mppfd/internal/steering/guard"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/optimizer"
@@ -48,6 +49,8 @@ type Present struct {
 	// Events and Pose are the planner's.
 	Events func() uint64
 	Pose   func(latest *optimizer.Plan, unannounced func(netip.Prefix) bool) *planning.Planned
+	// Findings returns what the ports show. It may be nil.
+	Findings func() *feedback.Findings
 
 	picture atomic.Pointer[analysis.Picture]
 
@@ -58,7 +61,10 @@ type Present struct {
 	behindSince time.Time
 
 	// updating guards the rest.
-	updating  sync.Mutex
+	updating sync.Mutex
+	// expected is the picture without what is measured, and findings where that is from.
+	expected  *analysis.Picture
+	findings  *feedback.Findings
 	announced *guard.InForce
 	posed     *planning.Planned
 	restUntil time.Time
@@ -108,7 +114,13 @@ func (p *Present) updateInTurn(done chan struct{}) {
 	}
 	p.catchUp(s)
 	if last == nil || last.Analysis != s || announced != p.announced || posed != p.posed {
-		p.picture.Store(analysis.NewPicture(s, p.announced, p.posed))
+		p.expected, p.findings = analysis.NewPicture(s, p.announced, p.posed), nil
+	}
+	if p.Findings == nil {
+		p.picture.Store(p.expected)
+	} else if found := p.Findings(); found != p.findings {
+		p.findings = found
+		p.picture.Store(p.expected.WithMeasured(found.Measured))
 	}
 }
 

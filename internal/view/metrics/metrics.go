@@ -34,9 +34,7 @@ func Handler(source Source) http.Handler {
 		s := &scrape{descs: map[string]*prometheus.Desc{}}
 		s.gauge("healthy", "1 unless the guard, the planner or the BGP speaker is stuck.", truth(source.Healthy() == nil))
 		s.status(source.Status())
-		for _, u := range source.Network().Loads().All() {
-			s.usage(u)
-		}
+		s.network(source.Network())
 		now := prometheus.NewRegistry()
 		now.MustRegister(s)
 		promhttp.HandlerFor(prometheus.Gatherers{process, now}, promhttp.HandlerOpts{}).ServeHTTP(w, r)
@@ -123,6 +121,7 @@ func (s *scrape) status(now *status.Status) {
 	for cause, n := range now.Changes.Moves {
 		s.counter("prefix_moves", "Prefixes that changed their exit, an entrance or a path.", n, "cause", string(cause))
 	}
+	s.topology(now)
 	for _, session := range now.Sessions {
 		s.session(session)
 	}
@@ -149,7 +148,7 @@ func (s *scrape) session(session learnt.Session) {
 		s.counter(kind+"_session_malformed_updates", "UPDATEs whose routes could not be read, since the session came up.", int(session.Malformed), labels...)
 	}
 	if session.Router != "" {
-		s.gauge("router_marked_down", "1 if the router has down: true, which excuses a missing session.", truth(session.Excused), labels...)
+		s.gauge("router_marked_down", "1 if the router has down: true, which excuses a missing session.", truth(session.Excused && !session.Gone), labels...)
 		s.gauge("router_policy_stale", "1 if the router shows another policy than the configuration asks for.", truth(session.Policy == learnt.StalePolicy), labels...)
 		s.gauge("router_unreadable_routes", "Routes of the router that cannot be read, whose prefixes are left to plain BGP.", float64(session.Unreadable), labels...)
 	}
@@ -198,13 +197,4 @@ func (s *scrape) plan(p *status.PlanSummary) {
 func (s *scrape) routing(name string, cost float64, strain utilization.Strain) {
 	s.gauge("cost", "Rate times path cost, summed over all traffic, under the plan or plain BGP.", cost, "routing", name)
 	s.gauge("overloaded", "Directions of edges and links above their capacity, under the plan or plain BGP.", float64(strain.Overloaded), "routing", name)
-}
-
-func (s *scrape) usage(u utilization.Usage) {
-	kind := string(u.Kind)
-	labels := []string{kind, u.Name, "direction", u.Direction}
-	s.gauge(kind+"_capacity_bps", "Capacity in one direction, in bit/s.", float64(u.Capacity), labels...)
-	s.gauge(kind+"_in_force_load_bps", "Estimated load under the routes that are announced now, in bit/s.", float64(u.Now().Load), labels...)
-	s.gauge(kind+"_load_bps", "Estimated load under the plan, in force or not, unplaced traffic included, in bit/s.", float64(u.Load), labels...)
-	s.gauge(kind+"_bgp_load_bps", "Estimated load under plain BGP, in bit/s.", float64(u.Plain), labels...)
 }

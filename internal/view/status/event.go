@@ -33,6 +33,9 @@ const (
 	Reloaded        EventKind = "reload"
 	ReloadRefused   EventKind = "refused"
 	RoleChanged     EventKind = "role"
+	// NetworkChanged is a change to a router, link or port, and Suspended one to what may be steered to.
+	NetworkChanged EventKind = "network"
+	Suspended      EventKind = "suspension"
 	// Moved is a change to the announced routes, and Planned one to a plan that is not in force.
 	Moved   EventKind = "moved"
 	Planned EventKind = "planned"

@@ -5,8 +5,10 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/network/tracker"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/steering/feedback"
 	"github.com/mppfd/mppfd/internal/view/utilization"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -39,6 +41,11 @@ type Status struct {
 	Traffic         Traffic           `json:"traffic"`
 	// Drains has an entry for each edge, link and router that is drained, and each router that is marked as down.
 	Drains []Drain `json:"drains,omitempty"`
+	// Topology is nil offline.
+	Topology *tracker.Status `json:"topology,omitempty"`
+	// Deviations lists the routers that have not chosen steered routes, and Suspensions where nothing is steered for that or a like reason.
+	Deviations  []feedback.Deviation  `json:"deviations,omitempty"`
+	Suspensions []feedback.Suspension `json:"suspensions,omitempty"`
 	// BMP is nil without bmp.listen.
 	BMP *bmp.Status `json:"bmp,omitempty"`
 	// Plan is nil until the first plan is made.

@@ -31,6 +31,7 @@ func (s *Status) Print(w io.Writer) error {
 	if s.IgnoredRoutes > 0 {
 		out.Line("", "%s on no configured session", terminal.Count(s.IgnoredRoutes, "route is", "routes are"))
 	}
+	s.printTopology(&out)
 	s.printTraffic(&out)
 	s.printPlan(&out)
 	if last := s.Changes.Last; last != nil {
@@ -54,6 +55,7 @@ func (s *Status) Print(w io.Writer) error {
 	}
 	s.printSessions(&out)
 	s.printFeeds(&out)
+	s.printNetwork(&out)
 	out.List("Could be better", s.Notes)
 	out.List("Needs attention", s.Warnings)
 	return out.Print(w)

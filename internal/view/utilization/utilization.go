@@ -35,6 +35,9 @@ type Usage struct {
 	Plain int64 `json:"bgp_load_bps"`
 	// InForce is the load under the routes that are announced now. It is nil offline.
 	InForce *int64 `json:"in_force_load_bps,omitempty"`
+	// Measured is what the port's counters show, or nil. Background is the part of each load that they show and no flow explains.
+	Measured   *int64 `json:"measured_load_bps,omitempty"`
+	Background int64  `json:"background_bps,omitempty"`
 }
 
 // Loads is the traffic on every edge and link, each in both directions.
@@ -81,7 +84,7 @@ func edges(p *optimizer.Problem, load, plain *optimizer.Load) []Usage {
 	for i, e := range p.Edges {
 		l, b := load.Edges[i], plain.Edges[i]
 		all = append(all,
-			usage(Edge, e.Name, "in", e.IngressCapacity, l.In, b.In), usage(Edge, e.Name, "out", e.EgressCapacity, l.Out, b.Out))
+			usage(Edge, e.Name, "in", e.IngressCapacity, e.BackgroundIn, l.In, b.In), usage(Edge, e.Name, "out", e.EgressCapacity, e.BackgroundOut, l.Out, b.Out))
 	}
 	return all
 }
@@ -92,13 +95,17 @@ func links(p *optimizer.Problem, load, plain *optimizer.Load) []Usage {
 	for i, link := range p.Links {
 		l, b, from, to := load.Links[i], plain.Links[i], p.Routers[link.A].Name, p.Routers[link.B].Name
 		all = append(all,
-			usage(Link, link.Name, from+" to "+to, link.Capacity, l.AB, b.AB), usage(Link, link.Name, to+" to "+from, link.Capacity, l.BA, b.BA))
+			usage(Link, link.Name, from+" to "+to, link.Capacity, link.BackgroundAB, l.AB, b.AB),
+			usage(Link, link.Name, to+" to "+from, link.Capacity, link.BackgroundBA, l.BA, b.BA))
 	}
 	return all
 }
 
-func usage(kind Kind, name, direction string, capacity int64, planned, plain optimizer.Traffic) Usage {
-	return Usage{Kind: kind, Name: name, Direction: direction, Capacity: capacity, Load: planned.Total(), Unplaced: planned.Unplaced, Plain: plain.Total()}
+func usage(kind Kind, name, direction string, capacity, background int64, planned, plain optimizer.Traffic) Usage {
+	return Usage{
+		Kind: kind, Name: name, Direction: direction, Capacity: capacity,
+		Load: planned.Total(), Unplaced: planned.Unplaced, Plain: plain.Total(), Background: background,
+	}
 }
 
 func (u Usage) String() string { return fmt.Sprintf("%s %s (%s)", u.Kind, u.Name, u.Direction) }
@@ -128,6 +135,14 @@ func (u Usage) Now() Usage {
 	return u
 }
 
+// fuller returns the usage in force or as measured, whichever is more.
+func (u Usage) fuller() Usage {
+	if u = u.Now(); u.Measured != nil {
+		u.Load = max(u.Load, *u.Measured)
+	}
+	return u
+}
+
 // Unsteered returns a whole list under plain BGP.
 func Unsteered(all []Usage) []Usage { return each(all, Usage.Unsteered) }
 
@@ -145,8 +160,8 @@ func each(all []Usage, as func(Usage) Usage) []Usage {
 // Fullest returns up to n that carry traffic under the plan, fullest first.
 func Fullest(all []Usage, n int) []Usage { return fullest(all, n, func(u Usage) Usage { return u }) }
 
-// FullestNow is Fullest for the loads in force.
-func FullestNow(all []Usage, n int) []Usage { return fullest(all, n, Usage.Now) }
+// FullestNow is Fullest for the loads in force, or the measured ones where those are more.
+func FullestNow(all []Usage, n int) []Usage { return fullest(all, n, Usage.fuller) }
 
 func fullest(all []Usage, n int, as func(Usage) Usage) []Usage {
 	all = slices.DeleteFunc(append([]Usage{}, all...), func(u Usage) bool { return as(u).Load == 0 })
@@ -211,12 +226,22 @@ func Table(out *terminal.Output, title, kind string, list []Usage) {
 
 // TableNow is Table for a running daemon: what is in force comes first.
 func TableNow(out *terminal.Output, title, kind string, list []Usage) {
-	var rows [][]string
+	const measuredColumn = 4
+	rows := [][]string{{kind, "DIRECTION", "LOAD NOW", "CAPACITY", "MEASURED", "IN FORCE", "PLAN", "PLAIN BGP"}}
 	for _, u := range list {
+		measured := ""
+		if u.Measured != nil {
+			measured = terminal.Percent(Usage{Load: *u.Measured, Capacity: u.Capacity}.Share())
+		}
 		rows = append(rows, []string{
-			u.Name, u.Direction, rate.Format(u.Now().Load), rate.Format(u.Capacity),
+			u.Name, u.Direction, rate.Format(u.Now().Load), rate.Format(u.Capacity), measured,
 			terminal.Percent(u.Now().Share()), terminal.Percent(u.Share()), terminal.Percent(u.Unsteered().Share()),
 		})
 	}
-	out.Table(title, []string{kind, "DIRECTION", "LOAD NOW", "CAPACITY", "IN FORCE", "PLAN", "PLAIN BGP"}, rows)
+	if !slices.ContainsFunc(list, func(u Usage) bool { return u.Measured != nil }) {
+		for i := range rows {
+			rows[i] = slices.Delete(rows[i], measuredColumn, measuredColumn+1)
+		}
+	}
+	out.Table(title, rows[0], rows[1:])
 }

@@ -38,6 +38,9 @@ func (a api) register(mux *http.ServeMux) {
 		}
 	})
 	get("preview/routes", a.serveRoutes)
+	get("preview/network", func(w http.ResponseWriter, _ *http.Request) { reply(w, a.Facts()) })
+	get("preview/traffic", func(w http.ResponseWriter, _ *http.Request) { reply(w, a.Traffic()) })
+	get("unconfigured", func(w http.ResponseWriter, _ *http.Request) { reply(w, a.Unconfigured()) })
 	get("preview/settings", func(w http.ResponseWriter, _ *http.Request) { reply(w, a.Settings()) })
 	get("preview/state", a.withPlan(func(w http.ResponseWriter, _ *http.Request, s *analysis.Picture) {
 		if running, err := a.Running(s); available(w, err) {

@@ -12,10 +12,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mppfd/mppfd/internal/network/backbone"
 	"github.com/mppfd/mppfd/internal/planning/whatif"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/reload"
 	"github.com/mppfd/mppfd/internal/steering/standby"
 	"github.com/mppfd/mppfd/internal/task"
+	"github.com/mppfd/mppfd/internal/traffic"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
 	"github.com/mppfd/mppfd/internal/view/history"
@@ -43,6 +46,11 @@ type Daemon interface {
 	// Running and Routes are what a preview of a reload plans from.
 	Running(*analysis.Picture) (*whatif.Running, error)
 	Routes(destinations []netip.Prefix) []whatif.Route
+	// Facts is what has been learnt of the backbone, and Traffic what plans are made for, before any correction.
+	Facts() backbone.Facts
+	Traffic() []traffic.Flow
+	// Unconfigured lists the routers' sessions that the configuration lacks.
+	Unconfigured() []learnt.Stranger
 	// Settings is what a preview compares the new configuration with.
 	Settings() *reload.Running
 }

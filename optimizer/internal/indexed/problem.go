@@ -53,9 +53,9 @@ type Router struct {
 // Arc is one direction of a link.
 type Arc struct {
 	spf.Arc
-	Link     string
-	Capacity int64
-	Drained  bool
+	Link                 string
+	Capacity, Background int64
+	Drained              bool
 }
 
 // Port is an edge, or else a router's own, which has no name.
@@ -64,6 +64,8 @@ type Port struct {
 	Router                                      int
 	IngressCapacity, EgressCapacity, EgressCost int64
 	Drained, Down                               bool
+	// Background is inward, then outward.
+	Background [2]int64
 }
 
 // Neighbor is an adjacent AS, with its edges for IPv4 and for IPv6.
@@ -175,6 +177,20 @@ func (p *Problem) PortNames(port int) (edge, router string) {
 	return "", p.Routers[port-p.Edges].Name
 }
 
+// Background returns the load of a resource that belongs to no flow.
+func (p *Problem) Background(resource int) int64 {
+	if resource < len(p.Arcs) {
+		return p.Arcs[resource].Background
+	}
+	return p.Ports[p.PortOf(resource)].Background[resource%2]
+}
+
+// Room returns what the background leaves of a resource's capacity.
+func (p *Problem) Room(resource int) int64 {
+	capacity, _ := p.Capacity(resource)
+	return max(0, capacity-p.Background(resource))
+}
+
 // Capacity returns what a resource can carry, and whether it is down or drained.
 func (p *Problem) Capacity(resource int) (capacity int64, shut bool) {
 	if resource < len(p.Arcs) {
@@ -197,7 +213,7 @@ func (p *Problem) Limits(taken []int64) []int64 {
 			// The nudge undoes rounding: 0.29 × 100 is 28.999999999999996.
 			capacity = int64(math.Floor(float64(capacity) * u * (1 + 1e-15)))
 		}
-		if limits[resource] = max(0, capacity-taken[resource]); shut {
+		if limits[resource] = max(0, capacity-taken[resource]-p.Background(resource)); shut {
 			limits[resource] = Closed
 		}
 	}

@@ -82,8 +82,7 @@ func newState(m *plainbgp.Model) *state {
 	}
 	for r, limit := range m.Limits(make([]int64, n)) {
 		if s.drained[r] = limit == indexed.Closed; !s.drained[r] {
-			capacity, _ := m.Capacity(r)
-			s.limit[r], s.capacity[r] = float64(limit), float64(capacity)
+			s.limit[r], s.capacity[r] = float64(limit), float64(m.Room(r))
 		}
 	}
 	s.all = make([]int32, len(m.Prefixes))

@@ -51,6 +51,10 @@ const views = {
 const loadOf = (usage, view) => usage?.[views[view].load] ?? 0;
 const shareOf = (usage, view) => (loadOf(usage, view) ? loadOf(usage, view) / usage.capacity_bps : 0);
 
+const isMeasured = (usage) => usage?.measured_load_bps !== undefined;
+const measuredShare = (usage) => (usage.measured_load_bps ? usage.measured_load_bps / usage.capacity_bps : 0);
+const costText = (link) => (link.reverse_cost === link.cost ? `${link.cost}` : `${link.cost}, and ${link.reverse_cost} back`);
+
 // fuller returns the fuller direction of an edge or link, or undefined while loads are not known.
 const fuller = ({ usage }, view) => (shareOf(usage[1], view) > shareOf(usage[0], view) ? usage[1] : usage[0]);
 const fullness = (item, view) => shareOf(fuller(item, view), view);
@@ -89,6 +93,7 @@ function serviceBadge(item, kind) {
 function stateBadge({ state, since, drained, excused, policy }) {
   const [look, mark] = {
     up: ['good', '✓'], down: [excused ? '' : 'bad', '✕'], loading: ['warn', '…'], live: ['good', '✓'], silent: ['bad', '✕'], warming: ['warn', '…'],
+    waiting: ['warn', '…'], fresh: ['good', '✓'], stale: ['bad', '✕'],
   }[state] ?? ['', '?'];
   return el(`span.badge.${look}`, `${mark} ${state}`, state === 'down' && since && [' since ', moment(since)],
     drained && ', drained', policy === 'stale' && ', stale policy');

@@ -8,6 +8,7 @@ const graphLines = [
   { field: 'bgp_load_bps', name: 'Plain BGP', color: 'high', width: 1.5, dash: [6, 3] },
   { field: 'load_bps', name: 'Plan', color: 'mid', width: 1.5, dash: [2, 2] },
   { field: 'in_force_load_bps', name: 'In force', color: 'accent', width: 2, filled: true },
+  { field: 'measured_load_bps', name: 'Measured', color: 'text', width: 1.5, optional: true },
 ];
 
 // graphedPort is the selected edge or link, or the one before, or else the fullest.
@@ -66,7 +67,7 @@ class Graph {
     if (!data) return;
     const i = pointing ? Math.max(0, data[0].findLastIndex((t) => t <= this.#plot.posToVal(cursor.left, 'x'))) : data[0].length - 1;
     fill(this.#title, el('b', this.#direction), data[0][i] && el('span.muted', timeOfDay(1000 * data[0][i])),
-      graphLines.map(({ name, color }, line) => el('span.whole', el(`i.key.${color}`), el('span.muted', `${name} `),
+      graphLines.map(({ name, color, optional }, line) => (!optional || data[line + 1].some((bps) => bps !== null)) && el('span.whole', el(`i.key.${color}`), el('span.muted', `${name} `),
         (data[line + 1][i] ?? null) === null ? '–' : rate(data[line + 1][i]))).reverse());
   }
 

@@ -91,9 +91,11 @@ const sessionItems = (sessions) => some(sessions, (s) => el('div.item.row',
 
 // usageSections put what is in force first.
 const usageSections = ({ usage }) => usage.map((u) => section(`${sentence(u.kind)} ${u.direction}, of ${rate(u.capacity_bps)}`,
+  isMeasured(u) && el('div.gauged', el('span', 'Measured', el('span.muted', ` ${rate(u.measured_load_bps)}`)), meter(measuredShare(u))),
   Object.entries(views).filter(([view]) => source.live || view !== 'in_force').map(([view, { name }]) => el(view === state.view ? 'div.gauged.current' : 'div.gauged',
     el('span', name, source.live && !isInForce(view) && el('span.muted', ' would be'), el('span.muted', ` ${rate(loadOf(u, view))}`)), meter(shareOf(u, view)))),
-  u.unplaced_bps > 0 && el('p.muted', `Under the plan, ${rate(u.unplaced_bps)} of it is unplaced.`)));
+  u.background_bps > 0 && el('p.muted', `No flow explains ${rate(u.background_bps)} of it.`),
+  u.unplaced_bps > (u.background_bps ?? 0) && el('p.muted', `Under the plan, ${rate(u.unplaced_bps - (u.background_bps ?? 0))} of it is unplaced.`)));
 
 const thingPanels = {
   edge: (edge, { heaviest }) => [
@@ -103,7 +105,7 @@ const thingPanels = {
     heaviestSections(heaviest, ['in, ', 'out, ']),
   ],
   link: (link, { heaviest }) => [
-    facts([['Routers', picks('router', [link.a, link.b])], ['Cost', link.cost]]),
+    facts([['Routers', picks('router', [link.a, link.b])], ['Cost', costText(link)], ['Source', link.learnt && 'Learnt, and not in the file']]),
     usageSections(link),
     heaviestSections(heaviest, [`from ${link.a}, `, `from ${link.b}, `]),
   ],

@@ -110,8 +110,17 @@ function caption() {
     unseen && [', without the exits of ', few('router', unseen)]];
 }
 
+function topologyItems(t) {
+  const down = ['router', 'link', 'edge'].flatMap((kind) => (t[`down_${kind}s`] ? [[t[`down_${kind}s`].length > 1 ? `${kind}s ` : `${kind} `, few(kind, t[`down_${kind}s`], 8)]] : []));
+  return [
+    el('p', `From ${t.source}`, t.format && ` (${t.format})`, t.read_at && [', read ', ago(t.read_at)], t.learnt && !t.fresh && [' ', stateBadge({ state: 'stale' })]),
+    down.length > 0 && el('p', 'Down: ', joined(down, '; ')),
+    some(t.differences ?? [], (text) => el('p.muted', linked(text))),
+  ];
+}
+
 function overview() {
-  const { status: { plan, notes, warnings }, network, view, staleSince } = state;
+  const { status: { plan, notes, warnings, topology }, network, view, staleSince } = state;
   const steered = view === 'plan' || view === 'in_force' && isInForce('plan');
   return [
     warnings.length === 0 && !staleSince && (source.live ? isInForce(view) : view === 'plan') && el('p.notice.good', '✓ Nothing needs attention'),
@@ -124,6 +133,7 @@ function overview() {
     section('More capacity would help the plan most', steered && plan?.upgrades.slice(0, 3).map((u) => el('div.gauged',
       el('span', pick(u.kind === 'link' ? 'link' : 'edge', u.name), el('span.muted', ` ${{ ingress: 'in', egress: 'out' }[u.kind] ?? `${u.from} to ${u.to}`}`)),
       el('span.muted', u.places_more ? 'places more traffic' : 'lowers the cost')))),
+    section('Topology', topology && topologyItems(topology)),
     section('Could be better', notes?.map((text) => el('p.muted', linked(text)))),
   ];
 }

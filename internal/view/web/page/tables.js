@@ -10,7 +10,8 @@ const stateColumn = (kind) => text('State', 'state', (item) => serviceBadge(item
 const usageColumns = (...titles) => titles.map((title, i) => ({
   title, key: title.toLowerCase().replaceAll(' ', '_'), number: true, value: ({ usage }) => shareOf(usage[i], state.view),
   cell: ({ usage }) => (usage[i]
-    ? [meter(shareOf(usage[i], state.view)), ' ', el('span.muted.whole', `${rate(loadOf(usage[i], state.view))} of ${rate(usage[i].capacity_bps)}`)]
+    ? [meter(shareOf(usage[i], state.view)), ' ', el('span.muted.whole', `${rate(loadOf(usage[i], state.view))} of ${rate(usage[i].capacity_bps)}`),
+      state.view === 'in_force' && isMeasured(usage[i]) && [' ', el('span.whole', `measured ${rate(usage[i].measured_load_bps)}`)]]
     : dash()),
 }));
 
@@ -20,8 +21,11 @@ const troubleFirst = (items, kind) => [...items].sort((a, b) => (outOfService(b,
 
 const few = (kind, names, most = 4) => (names.length ? [picks(kind, names.slice(0, most)), names.length > most && ` and ${names.length - most} more`] : dash());
 
-// feeds lists the flow exporters and the BMP connections in one form.
-const feeds = ({ traffic, bmp }) => [
+// feeds lists the source of topology, the ports' agents, the flow exporters and the BMP connections in one form.
+const feeds = ({ topology, traffic, bmp }) => [
+  ...(topology?.learnt ? [{ kind: `topology from ${topology.source}`, state: topology.fresh ? 'fresh' : 'stale', taken: topology.links, unit: 'link', left: {} }] : []),
+  ...(topology?.agents ?? []).map((a) => (
+    { router: a.router, kind: `${a.protocol} counters from ${a.address}`, state: a.state, taken: a.ports, unit: 'port', left: { timed_out: a.timeouts } })),
   ...(traffic.live?.collector.exporters ?? []).map((e) => (
     { router: e.router, kind: `${e.protocol || 'flows'} from ${e.address}`, state: e.state, taken: e.counted, unit: 'record', left: e.dropped })),
   ...(bmp?.routers ?? []).map((r) => ({
@@ -35,7 +39,7 @@ const holds = (prefix, word) => /\.\d+\.\d+\.\d+$|:/.test(word) && !word.include
 const ofEveryView = () => 'The same in every view';
 
 const eventLooks = {
-  stop: 'bad', down: 'bad', refused: 'bad', steering: 'good', up: 'good', moved: 'accent', role: 'warn', planned: 'outline',
+  stop: 'bad', down: 'bad', refused: 'bad', steering: 'good', up: 'good', moved: 'accent', role: 'warn', network: 'warn', suspension: 'bad', planned: 'outline',
 };
 
 function shiftItem(s) {
@@ -77,7 +81,7 @@ const tables = {
     empty: () => 'No link is configured.',
     columns: [
       nameColumn('link'), stateColumn('link'), text('A', 'a', (l) => pick('router', l.a)), text('B', 'b', (l) => pick('router', l.b)),
-      figure('Cost', 'cost', String), ...usageColumns('A to B', 'B to A'),
+      { ...figure('Cost', 'cost'), cell: costText }, ...usageColumns('A to B', 'B to A'),
     ],
   },
   routers: {
@@ -116,10 +120,10 @@ const tables = {
   },
   feeds: {
     title: 'Feeds', key: (f) => `${f.router} ${f.kind}`, note: ofEveryView, rows: () => feeds(state.status),
-    wanted: () => state.status.bmp || state.status.traffic.live,
+    wanted: () => state.status.bmp || feeds(state.status).length > 0,
     empty: () => 'No router has connected by BMP yet.',
     columns: [
-      text('Router', 'router', (f) => pick('router', f.router)), text('Feed', 'feed', (f) => f.kind), text('State', 'state', stateBadge),
+      text('Router', 'router', (f) => (f.router ? pick('router', f.router) : dash())), text('Feed', 'feed', (f) => f.kind), text('State', 'state', stateBadge),
       { ...figure('Taken', 'taken'), cell: (f) => count(f.taken, f.unit) },
       text('Left out', 'left', (f) => Object.entries(f.left).filter(([, n]) => n).map(([why, n]) => `${number(n)} ${why.replaceAll('_', ' ')}`).join(', ') || dash()),
     ],
