@@ -7,11 +7,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mppfd/mppfd/bgp"
 	"github.com/mppfd/mppfd/internal/network/backbone"
 	"github.com/mppfd/mppfd/internal/network/linkstate"
 	"github.com/mppfd/mppfd/internal/network/tracker"
 	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/feedback"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/internal/view/status"
@@ -19,7 +19,7 @@ import (
 
 // listener gives the speaker a place for BGP-LS too.
 type listener struct {
-	bgp.Listener
+	*learnt.State
 	feeds *linkstate.Feeds
 }
 

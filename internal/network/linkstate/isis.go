@@ -17,6 +17,7 @@ var (
 	lspState    = regexp.MustCompile(`0x[0-9a-fA-F]{4}\s+(\(?\d+)[0-9()/* \t]*\s\d/\d/([01])$`)
 	nodeID      = regexp.MustCompile(`^(\S+)\.([0-9a-fA-F]{2})$`)
 	systemID    = regexp.MustCompile(`^[0-9a-f]{4}\.[0-9a-f]{4}\.[0-9a-f]{4}$`)
+	ownLSP      = regexp.MustCompile(`^\S+\.00-00\s*\*`)
 	hostnameRow = regexp.MustCompile(`^[12]?[ \t*]*([0-9a-f]{4}\.[0-9a-f]{4}\.[0-9a-f]{4})\s+(\S+)$`)
 )
 

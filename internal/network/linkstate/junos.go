@@ -83,6 +83,9 @@ func (j *junos) begin() {
 		return
 	}
 	j.lsa = &junosLSA{header: j.line, kind: m[1], id: j.address(m[2]), router: j.address(m[3]), maxAge: isMaxAge(j.integer(m[4], "an age", math.MaxUint16))}
+	if j.lsa.kind == "Router" && strings.Contains(j.text, "*") {
+		j.own = j.lsa.router.String()
+	}
 }
 
 func (j *junos) readRouter(l *junosLSA) {

@@ -90,6 +90,9 @@ func (s *isis) graph() (*graph, error) {
 	}
 	for _, sys := range systems {
 		sys.addTo(g, func(name string) string { return cmp.Or(ids[name], name) })
+		if slices.ContainsFunc(sys.lsps, func(l *lsp) bool { return ownLSP.MatchString(l.header.text) }) {
+			g.own = sys.id
+		}
 	}
 	return g, nil
 }
