@@ -16,8 +16,11 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/network/counters"
+	"github.com/mppfd/mppfd/internal/network/tracker"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/steering/feedback"
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 	"github.com/mppfd/mppfd/internal/traffic/collector"
 	"github.com/mppfd/mppfd/internal/traffic/live"
@@ -47,9 +50,12 @@ func (everything) Status() *status.Status {
 			Collector: collector.Stats{Exporters: []collector.ExporterStats{{Router: "ams", Address: netip.MustParseAddr("10.0.0.1")}}},
 			MED:       []live.MEDVerdict{{Neighbor: "quiet"}},
 		}},
-		BMP:     &bmp.Status{Routers: []bmp.Router{{Name: "ams"}}},
-		Changes: status.Tally{Moves: map[optimizer.Cause]int{optimizer.CauseLost: 3}},
-		Reload:  status.Reload{Count: 1, At: at, Error: "refused"},
+		Topology:    &tracker.Status{Source: "the file lsdb", Learnt: true, ReadAt: at, Agents: []counters.Source{{Router: "ams", Protocol: "sflow", State: counters.Live}}},
+		Deviations:  []feedback.Deviation{{Router: "ams", Prefixes: 3}},
+		Suspensions: []feedback.Suspension{{Edge: "ams-1", Direction: "out", Until: at}},
+		BMP:         &bmp.Status{Routers: []bmp.Router{{Name: "ams"}}},
+		Changes:     status.Tally{Moves: map[optimizer.Cause]int{optimizer.CauseLost: 3}},
+		Reload:      status.Reload{Count: 1, At: at, Error: "refused"},
 		Plan: &status.PlanSummary{
 			MadeAt: at, Complete: true, BGPCost: 90, Load: &status.Load{Cost: 80}, Unplaced: []status.Unplaced{{Reason: "no route", Rate: 5}},
 			Selection: &status.Selection{Unsteered: 40, Reasons: map[optimizer.Reason]int{optimizer.ForGain: 2}},
@@ -59,8 +65,14 @@ func (everything) Status() *status.Status {
 
 func (everything) Network() *analysis.Network {
 	return &analysis.Network{
-		Edges: []analysis.Edge{{Usage: []utilization.Usage{{Kind: utilization.Edge, Name: "ams-1", Direction: "out", Capacity: 10, Load: 6, Plain: 12, InForce: new(int64(11))}}}},
-		Links: []analysis.Link{{Usage: []utilization.Usage{{Kind: utilization.Link, Name: "ams-fra", Direction: "ams to fra"}}}},
+		Routers: []analysis.Router{{Name: "ams"}},
+		Edges: []analysis.Edge{{Usage: []utilization.Usage{
+			{Kind: utilization.Edge, Name: "ams-1", Direction: "out", Capacity: 10, Load: 6, Plain: 12, InForce: new(int64(11)), Measured: new(int64(9))},
+		}}},
+		Links: []analysis.Link{{
+			Name: "ams-fra", A: "ams", B: "fra", Cost: 10, ReverseCost: 20, Service: analysis.Service{Down: true},
+			Usage: []utilization.Usage{{Kind: utilization.Link, Name: "ams-fra", Direction: "ams to fra", Measured: new(int64(0))}},
+		}},
 	}
 }
 
@@ -92,6 +104,8 @@ func TestSamplesFollowTheStatus(t *testing.T) {
 		`edge_load_bps{direction="out",edge="ams-1"} 6`, `edge_bgp_load_bps{direction="out",edge="ams-1"} 12`,
 		`edge_in_force_load_bps{direction="out",edge="ams-1"} 11`, `in_force{routing="part"} 1`, `in_force_overloaded 1`, `in_force_cost 85`,
 		`plan_steered_prefixes{reason="gain"} 2`, `plan_unsteered_prefixes 40`, `one_exit{family="ipv4"} 1`, `one_exit{family="ipv6"} 0`,
+		`edge_measured_load_bps{direction="out",edge="ams-1"} 9`, `link_down{link="ams-fra"} 1`, `link_cost{direction="fra to ams",link="ams-fra"} 20`,
+		`topology_fresh 0`, `agent_up{protocol="sflow",router="ams"} 1`, `router_ignored_prefixes{router="ams"} 3`, `edge_suspended{direction="out",edge="ams-1"} 1`,
 	} {
 		if !strings.Contains(text, "\nmppfd_"+sample+"\n") {
 			t.Errorf("no sample %s", sample)
