@@ -119,10 +119,14 @@ func (f *fit) prepare() {
 		if f.now.Sub(b.shownAt) > trustFor {
 			b.shown = 0
 		}
+		_, corrected := f.Estimates[flow.FlowID]
 		switch f.rates[i] = flow.rate; {
-		case flow.rate == flow.given || !flow.measured && math.Abs(flow.given-b.given) <= b.given/100:
+		case !corrected || !flow.measured && math.Abs(flow.given-b.given) <= b.given/100:
 		case !flow.measured && b.scale > 0 && (read(flow.exit) || read(flow.entrance)):
-			f.rates[i], f.changed, b.shown = flow.given*b.scale, true, 0 // the port then says how far the new estimates are off
+			// A new estimate may be as far off as the last, or put right. Until the port says, the middle one of the three counts.
+			guesses := []float64{flow.given, flow.rate, flow.given * b.scale}
+			slices.Sort(guesses)
+			f.rates[i], f.changed, b.shown = guesses[1], true, 0
 		default:
 			f.rates[i], f.changed, b.shown = flow.given, true, 0
 		}
@@ -157,7 +161,8 @@ func (f *fit) target(at int) float64 {
 	if p.capacity > 0 && measured >= saturated*p.capacity && measured < beyond*p.capacity {
 		measured = max(beyond*p.capacity, p.load)
 	}
-	switch over := measured > p.limit && p.load <= p.limit; {
+	// Plans fill ports to their limits, so noise alone often passes them.
+	switch over := measured > min(p.limit+riseShare*margin, saturated*p.capacity) && measured > p.limit && p.load <= p.limit; {
 	case over && measured-p.load > overShare*margin:
 		f.urgent = true
 	case measured-p.load > riseShare*margin:

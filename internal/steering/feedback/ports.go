@@ -170,7 +170,9 @@ func (p *Ports) follow(now time.Time, m *model) {
 		b := cmp.Or(beliefs[f.FlowID], &belief{at: at})
 		b.at, b.arrived, p.beliefs[i] = at, b.arrived || b.at != at, b
 	}
-	if last != nil && large && last.Routes != m.Routes {
+	if last == nil {
+		p.assumePlain(now)
+	} else if large && last.Routes != m.Routes {
 		p.beginTrial(now, since)
 	}
 }

@@ -17,8 +17,10 @@ const (
 
 type trials struct {
 	// began is zero unless a move is on trial.
-	began  time.Time
-	struck []*strike
+	began time.Time
+	// assumed says that the loads before it are plain BGP's by the estimates, since it came before any reading.
+	assumed bool
+	struck  []*strike
 }
 
 // strike is a port that a move has made worse.
@@ -27,6 +29,8 @@ type strike struct {
 	at   time.Time
 	// above is the load over which it still is, and expected what it should have had.
 	above, expected float64
+	// given is the least that it has been given since.
+	given float64
 	// gainers are the edges to which the move led.
 	gainers []problem.Direction
 }
@@ -43,15 +47,30 @@ func (p *Ports) beginTrial(now, since time.Time) {
 	}
 }
 
+// assumePlain puts on trial what is steered already when the ports are first looked at.
+func (p *Ports) assumePlain(now time.Time) {
+	for at := range p.watches {
+		p.trials.assumed = p.trials.assumed || p.isSteeredTo(at)
+	}
+	if !p.trials.assumed {
+		return
+	}
+	p.trials.began = now
+	for at, w := range p.watches {
+		w.before.known, w.before.measured, w.before.given = true, p.model.plainLoad(at), p.model.plainLoad(at)
+	}
+}
+
 // judge reports whether no move is on trial.
 func (p *Ports) judge(now time.Time) bool {
 	if began := p.trials.began; !began.IsZero() {
-		waiting := slices.ContainsFunc(p.watches, func(w *watch) bool { return w.read && !w.settled })
+		waiting := slices.ContainsFunc(p.watches, func(w *watch) bool { return w.read && !w.settled }) ||
+			p.trials.assumed && !slices.ContainsFunc(p.watches, func(w *watch) bool { return w.read })
 		if waiting && now.Sub(began) < (restlessWindows+1)*p.cfg.Ports.Window {
 			return false
 		}
-		p.trials.began = time.Time{}
 		p.endTrial(now)
+		p.trials.began, p.trials.assumed = time.Time{}, false
 	}
 	p.repeatStrikes(now)
 	for i, w := range p.watches {
@@ -64,6 +83,7 @@ func (p *Ports) judge(now time.Time) bool {
 
 func (p *Ports) endTrial(now time.Time) {
 	var gainers, starved []problem.Direction
+	var missing float64
 	tolerance := p.cfg.Checks.Tolerance
 	for i, w := range p.watches {
 		port := &p.model.ports[i]
@@ -72,14 +92,18 @@ func (p *Ports) endTrial(now time.Time) {
 			continue
 		}
 		if gainers = append(gainers, port.Direction); w.settled && w.measured-w.before.measured < gain/2 && port.load-w.measured > tolerance*port.capacity {
-			starved = append(starved, port.Direction)
+			starved, missing = append(starved, port.Direction), missing+port.load-w.measured
 		}
 	}
 	for i, w := range p.watches {
 		port := &p.model.ports[i]
-		s := &strike{port: port.Direction, above: max(w.before.measured, port.load) + tolerance*port.capacity, expected: port.load}
+		s := &strike{port: port.Direction, above: max(w.before.measured, port.load) + tolerance*port.capacity, expected: port.load, given: port.given}
 		switch overloaded := w.measured > min(port.limit+tolerance*port.capacity, saturated*port.capacity); {
 		case !w.settled || !w.before.known || w.measured <= s.above:
+		case p.trials.assumed: // rough estimates can look like anything but an exact swap
+			if surplus := w.measured - port.load; port.Edge != "" && surplus < missing*agreement && missing < surplus*agreement {
+				s.gainers = starved
+			}
 		case slices.Contains(gainers, port.Direction):
 			if overloaded {
 				s.gainers, s.above = []problem.Direction{port.Direction}, max(s.above, port.limit)
@@ -115,6 +139,8 @@ func (p *Ports) repeatStrikes(now time.Time) {
 			return false
 		case p.watches[at].measured <= s.above:
 			return true
+		case s.gainers[0] == s.port && p.model.ports[at].given < s.given: // the plan is relieving it
+			s.at, s.given = now, p.model.ports[at].given
 		}
 		return now.Sub(s.at) >= p.cfg.Checks.Patience && p.strike(now, at, s)
 	})
