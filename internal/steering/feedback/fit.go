@@ -18,9 +18,15 @@ const (
 	trustFor = 6 * time.Hour
 	// saturated is the share of its capacity from which a port may be dropping, so that its counter is only a lower bound.
 	saturated = 0.97
+	// beyond is the least that such a port is taken to be offered.
+	beyond = 1.05
 	// agreement is the ratio within which two scales are the same, and within which an estimate is good.
 	agreement = 1.25
 )
+
+func (p *port) mayDrop(measured float64) bool {
+	return measured >= saturated*p.capacity && measured < beyond*p.capacity
+}
 
 // belief is what is remembered of a flow.
 type belief struct {
@@ -32,6 +38,9 @@ type belief struct {
 	// shown is its scale after a move, or 0.
 	shown   float64
 	shownAt time.Time
+	// sure says that the port which showed it was not dropping. A later port that differs has background, or the flow would
+	// be blamed at each arrival there, and go back and forth.
+	sure bool
 }
 
 // fit is one round of correcting a model by the settled loads.
@@ -119,6 +128,7 @@ func (f *fit) prepare() {
 		if f.now.Sub(b.shownAt) > trustFor {
 			b.shown = 0
 		}
+		b.sure = b.sure && b.shown > 0
 		_, corrected := f.Estimates[flow.FlowID]
 		switch f.rates[i] = flow.rate; {
 		case !corrected || !flow.measured && math.Abs(flow.given-b.given) <= b.given/100:
@@ -152,13 +162,13 @@ func (f *fit) margin(at int) float64 {
 
 // target is the load that a port is to have in the model. It follows a rise at once, and a fall by halves, so that noise hands nothing back.
 func (f *fit) target(at int) float64 {
-	const riseShare, overShare, beyond = 0.4, 0.1, 1.05
+	const riseShare, overShare = 0.4, 0.1
 	p, w, margin := &f.ports[at], f.watches[at], f.margin(at)
 	if !w.settled {
 		return p.load
 	}
 	measured := w.measured
-	if p.capacity > 0 && measured >= saturated*p.capacity && measured < beyond*p.capacity {
+	if p.mayDrop(measured) {
 		measured = max(beyond*p.capacity, p.load)
 	}
 	// Plans fill ports to their limits, so noise alone often passes them.
@@ -192,14 +202,14 @@ func (f *fit) attribute(at int, target float64) {
 	p, w := &f.ports[at], f.watches[at]
 	arrived := slices.DeleteFunc(slices.Clone(f.movable[at]), func(part part) bool {
 		b := f.beliefs[part.flow]
-		return !b.arrived || b.at != p.Direction
+		return !b.arrived || b.at != p.Direction || b.sure
 	})
 	switch {
 	case w.fitted && f.sum(arrived) > f.margin(at):
 		f.scale(at, arrived, target, false)
 		for _, part := range arrived {
 			b := f.beliefs[part.flow]
-			b.shown, b.shownAt = f.rates[part.flow]/f.flows[part.flow].given, f.now
+			b.shown, b.shownAt, b.sure = f.rates[part.flow]/f.flows[part.flow].given, f.now, !p.mayDrop(w.measured)
 		}
 	case w.moved: // what has left with the flows was no background
 		f.background[at] = max(0, min(f.background[at], target-f.sum(p.parts)))
@@ -248,7 +258,9 @@ func (f *fit) scale(at int, parts []part, target float64, bounded bool) {
 	for _, part := range parts {
 		rate, given := f.rates[part.flow], f.flows[part.flow].given
 		most := widestBound * given
-		if bounded {
+		if b := f.beliefs[part.flow]; bounded && b.sure {
+			most = min(most, agreement*b.shown*given)
+		} else if bounded {
 			most = min(most, scaleBound*f.reference(part.flow, f.common))
 		}
 		f.rates[part.flow] = max(min(rate*math.Pow(ratio, part.share), max(most, rate)), given/widestBound)

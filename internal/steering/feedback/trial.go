@@ -33,6 +33,8 @@ type strike struct {
 	given float64
 	// gainers are the edges to which the move led.
 	gainers []problem.Direction
+	// starved has, for those that did not get their traffic, the load from which they have it after all.
+	starved map[problem.Direction]float64
 }
 
 // beginTrial has every port settle again, as traffic may go where it should not.
@@ -84,6 +86,7 @@ func (p *Ports) judge(now time.Time) bool {
 func (p *Ports) endTrial(now time.Time) {
 	var gainers, starved []problem.Direction
 	var missing float64
+	fed := map[problem.Direction]float64{}
 	tolerance := p.cfg.Checks.Tolerance
 	for i, w := range p.watches {
 		port := &p.model.ports[i]
@@ -93,6 +96,7 @@ func (p *Ports) endTrial(now time.Time) {
 		}
 		if gainers = append(gainers, port.Direction); w.settled && w.measured-w.before.measured < gain/2 && port.load-w.measured > tolerance*port.capacity {
 			starved, missing = append(starved, port.Direction), missing+port.load-w.measured
+			fed[port.Direction] = w.measured + tolerance*port.capacity
 		}
 	}
 	for i, w := range p.watches {
@@ -102,14 +106,14 @@ func (p *Ports) endTrial(now time.Time) {
 		case !w.settled || !w.before.known || w.measured <= s.above:
 		case p.trials.assumed: // rough estimates can look like anything but an exact swap
 			if surplus := w.measured - port.load; port.Edge != "" && surplus < missing*agreement && missing < surplus*agreement {
-				s.gainers = starved
+				s.gainers, s.starved = starved, fed
 			}
 		case slices.Contains(gainers, port.Direction):
 			if overloaded {
 				s.gainers, s.above = []problem.Direction{port.Direction}, max(s.above, port.limit)
 			}
 		case len(starved) > 0 && port.Edge != "": // it has what they should have
-			s.gainers = starved
+			s.gainers, s.starved = starved, fed
 		case overloaded && port.Link != "" && p.isSteeredTo(i):
 			s.gainers, s.above = gainers, max(s.above, port.limit)
 		}
@@ -131,7 +135,10 @@ func (p *Ports) repeatStrikes(now time.Time) {
 	}
 	p.trials.struck = slices.DeleteFunc(p.trials.struck, func(s *strike) (over bool) {
 		at := find(s.port)
-		s.gainers = slices.DeleteFunc(slices.Clone(s.gainers), func(d problem.Direction) bool { return find(d) < 0 || !p.isSteeredTo(find(d)) })
+		s.gainers = slices.DeleteFunc(slices.Clone(s.gainers), func(d problem.Direction) bool {
+			fed, starved := s.starved[d]
+			return find(d) < 0 || !p.isSteeredTo(find(d)) || starved && p.watches[find(d)].measured > fed
+		})
 		switch {
 		case at < 0 || len(s.gainers) == 0 || !p.watches[at].read:
 			return true
