@@ -10,6 +10,7 @@ func (c *Config) checkCapacities(f *faults) {
 		for i, l := range c.Links {
 			visit(place("links").index(i).key("capacity"), l.Capacity)
 		}
+		visit("topology.capacity", c.Topology.Capacity)
 		for i, e := range c.Edges {
 			visit(place("edges").index(i).key("ingress_capacity"), e.IngressCapacity)
 			visit(place("edges").index(i).key("egress_capacity"), e.EgressCapacity)

@@ -31,6 +31,7 @@ var seldomEmpty = []string{
 	"routers[].reflector", "routers[].password_file", "neighbors[].sessions[].password_file", "edges[].egress_cost",
 	"traffic.collector.max_flows", "lsp.max_colors",
 	"topology", "topology.bgp_ls", "topology.command", "topology.file", "ports", "ports.snmp",
+	"ports.snmp[].routers", "ports.snmp[].auth_protocol", "ports.snmp[].privacy_protocol",
 }
 
 var listIndex = regexp.MustCompile(`\[\d+\]`)

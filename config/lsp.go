@@ -36,7 +36,7 @@ func (l *LSP) ColorRank(color int) int {
 func (c *Config) UnboundLSPs() (warning string, asked bool) {
 	const advice = "optimizer.paths is lsp, but %s, so traffic follows the IGP whatever the plan says: set optimizer.paths to igp, or %s"
 	switch asked = c.source.given["optimizer.paths"] != ""; {
-	case c.Optimizer.Paths != "lsp" || len(c.Links) == 0:
+	case c.Optimizer.Paths != "lsp" || len(c.Links) == 0 && (!c.Topology.HasSource() || len(c.Routers) < 2):
 	case c.BGP.NextHop == "neighbor":
 		warning = fmt.Sprintf(advice, "bgp.next_hop: neighbor binds no route to an LSP", "bgp.next_hop to loopback")
 	case c.LSP.Directory == "":

@@ -76,6 +76,8 @@ type Checks struct {
 	Patience time.Duration `key:"patience" range:"100ms 24h"`
 	// Suspension is how long steering that did harm is not tried again. Zero only warns.
 	Suspension time.Duration `key:"suspension" range:"0s 168h"`
+	// NoReflectors takes a client's own route at a reflector for no evidence, as where clients send hidden routes too.
+	NoReflectors Off `key:"reflectors"`
 }
 
 func (c *Config) checkPorts(f *faults, routers names) {
@@ -89,7 +91,9 @@ func (c *Config) checkPorts(f *faults, routers names) {
 	named := map[string]place{}
 	for i := range p.SNMP {
 		s, at := &p.SNMP[i], at.key("snmp").index(i)
-		if len(s.Routers) == 0 && named[""] != "" {
+		if _, given := f.given[at.key("routers")]; given && len(s.Routers) == 0 {
+			f.add(at.key("routers"), "names no router: want at least one, or the key left out for all others")
+		} else if len(s.Routers) == 0 && named[""] != "" {
 			f.add(at.key("routers"), "is missing: %s is already for all other routers", named[""])
 		} else if len(s.Routers) == 0 {
 			named[""] = at

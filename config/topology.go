@@ -17,7 +17,7 @@ type Topology struct {
 	Timeout  time.Duration `key:"timeout" range:"10ms 10m"`
 	// MaxAge is the age of the file beyond which it is stale.
 	MaxAge time.Duration `key:"max_age" range:"100ms 87600h"`
-	// HoldUp is how long a link or router that has failed twice must stay up before it counts again.
+	// HoldUp is how long a link or router that keeps failing must stay up before it counts again.
 	HoldUp time.Duration `key:"hold_up" range:"0s 1h"`
 	// Capacity is that of a learnt link for which nothing else gives one.
 	Capacity Rate `key:"capacity"`
@@ -42,7 +42,12 @@ func (c *Config) checkTopology(f *faults, routers names) {
 	case len(t.BGPLS) > 0 && len(t.Command) > 0:
 		f.add(at.key("command"), "is a second source: want only one of bgp_ls, command and file")
 	}
+	if _, given := f.given[at.key("capacity")]; given && t.Capacity == 0 {
+		f.add(at.key("capacity"), "want a rate above 0, or the key left out")
+	}
+	named := map[string]place{}
 	for i, name := range t.BGPLS {
+		unique(f, named, at.key("bgp_ls").index(i), name)
 		if routers.know(f, at.key("bgp_ls").index(i), name) && !slices.ContainsFunc(c.Routers, func(r Router) bool { return r.Name == name && r.Address.IsValid() }) {
 			f.add(at.key("bgp_ls").index(i), "has no session: want a router with an address")
 		}

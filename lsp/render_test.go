@@ -2,6 +2,7 @@ package lsp_test
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -155,7 +156,8 @@ func TestSegmentsAllowOnlyThePlannedPath(t *testing.T) {
 				b = rapid.IntRange(a+1, routers-1).Draw(t, "b")
 			}
 			n.Links = append(n.Links, lsp.Link{
-				Name: fmt.Sprint("l", i), Cost: rapid.Int64Range(1, 4).Draw(t, "cost"),
+				Name: fmt.Sprint("l", i), Cost: rapid.Int64Range(1, 4).Draw(t, "cost"), ReverseCost: rapid.Int64Range(0, 4).Draw(t, "cost back"),
+				Down: i >= routers-1 && rapid.Bool().Draw(t, "down"),
 				A: lsp.End{Router: fmt.Sprint(a), SID: uint32(adjacencySIDs + i)}, B: lsp.End{Router: fmt.Sprint(b)},
 			})
 		}
@@ -186,6 +188,14 @@ func TestSegmentsAllowOnlyThePlannedPath(t *testing.T) {
 	})
 }
 
+func TestAPathWithoutLinksTakesAParallelOneThatIsUp(t *testing.T) {
+	n, p := triangle(), flow("10.0.0.0/8", 1, east1)
+	n.Links[2].Down, p.Flows[0].Links = true, nil
+	if text := render(t, build(t, plan(p), n, options(), nil), n, lsp.FRR, "ams"); !strings.Contains(text, "15041") || strings.Contains(text, "15031") {
+		t.Errorf("want the label of east2:\n%s", text)
+	}
+}
+
 // shortestWays tries every way without a loop.
 func shortestWays(n *lsp.Network, from, to string) [][]string {
 	byCost, least := map[int64][][]string{}, int64(1<<62)
@@ -197,9 +207,9 @@ func shortestWays(n *lsp.Network, from, to string) [][]string {
 			return
 		}
 		for _, l := range n.Links {
-			for _, ends := range [][2]string{{l.A.Router, l.B.Router}, {l.B.Router, l.A.Router}} {
-				if ends[0] == at && !slices.Contains(way, ends[1]) {
-					walk(append(slices.Clone(way), l.Name, ends[1]), cost+l.Cost)
+			for back, ends := range [][2]string{{l.A.Router, l.B.Router}, {l.B.Router, l.A.Router}} {
+				if ends[0] == at && !l.Down && !slices.Contains(way, ends[1]) {
+					walk(append(slices.Clone(way), l.Name, ends[1]), cost+cmp.Or(int64(back)*l.ReverseCost, l.Cost))
 				}
 			}
 		}

@@ -20,10 +20,14 @@ func pairUp(known, seen []Link) (partners, unmatched []int) {
 	same := func(a, b netip.Addr) bool { return a.IsValid() && a == b }
 	differ := func(a, b netip.Addr) bool { return a.IsValid() && b.IsValid() && a != b }
 	mayBe := func(x, y *Link) bool { return !differ(x.A.Address, y.A.Address) && !differ(x.B.Address, y.B.Address) }
+	// Nothing says that a link which is down has returned, while one that is up would do as well.
+	stays := func(x, y *Link) bool { return x.inIGP() && mayBe(x, y) }
 	partners = slices.Repeat([]int{none}, len(known))
 	for _, fits := range []func(x, y *Link) bool{
 		func(x, y *Link) bool { return same(x.A.Address, y.A.Address) || same(x.B.Address, y.B.Address) },
+		func(x, y *Link) bool { return stays(x, y) && x.A.Cost == y.A.Cost },
 		func(x, y *Link) bool { return mayBe(x, y) && x.A.Cost == y.A.Cost },
+		stays,
 		mayBe,
 		func(_, _ *Link) bool { return true }, // it was given other addresses
 	} {

@@ -94,6 +94,9 @@ func (o *overlay) takeRouters(t *Topology, fresh bool) {
 		}
 		r := &o.Routers[k]
 		r.NodeSID, r.Gone, r.Excused = cmp.Or(t.Routers[i].NodeSID, r.NodeSID), counted.of(i) != countedMain, fresh && real.of(i) != realMain
+		if t.Routers[i].Overloaded && !r.Gone {
+			o.report.differ("router %s has the overload bit set, which adds %d to the cost of each link out of it", r.Name, noTransit)
+		}
 		if r.Learnt && !r.Gone {
 			o.report.warn(unconfigured, "router %s is in the topology, but not in the file: add it with an address, since it may lack a route "+
 				"to a steered prefix, or with runs_bgp: false", r.Name)

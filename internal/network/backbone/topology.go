@@ -7,13 +7,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/network/linkstate"
 )
 
-// forgetAfter is how long a link that has left the IGP is shown as down. A router is kept while it has such a link.
-const forgetAfter = 7 * 24 * time.Hour
-
-// Facts is all that has been learnt. It holds no name of the configuration but in Ports, so it outlasts a reload.
+// Facts is all that has been learnt. It holds no name of the configuration but those of ports and feeds, so it outlasts a reload.
 type Facts struct {
 	// Topology is nil until a source has given one.
 	Topology *Topology `json:"topology,omitempty"`
@@ -28,8 +26,9 @@ type Topology struct {
 	Routers []Router `json:"routers"`
 	// Links are in the order in which they were first seen, which keeps the names of parallel ones.
 	Links []Link `json:"links"`
-	// Own is the ID of the router whose database it is, or "".
-	Own string `json:"own,omitempty"`
+	// Own is the ID of the router whose database it is, or "". Feeds names the routers whose BGP-LS it is joined from.
+	Own   string   `json:"own,omitempty"`
+	Feeds []string `json:"feeds,omitempty"`
 }
 
 // Router is a node of the IGP.
@@ -95,7 +94,7 @@ func (l *Link) pair() pair { return pairOf(l.A.Router, l.B.Router) }
 
 // Merge returns the topology that follows from a database. The receiver may be nil.
 func (t *Topology) Merge(db *linkstate.Database, now time.Time, holdUp time.Duration) *Topology {
-	next := &Topology{Format: db.Format, Own: db.Own}
+	next := &Topology{Format: db.Format, Own: db.Own, Feeds: db.Feeds}
 	if t != nil {
 		next.Routers, next.Links = slices.Clone(t.Routers), slices.Clone(t.Links)
 	}
@@ -124,9 +123,27 @@ func (t *Topology) Merge(db *linkstate.Database, now time.Time, holdUp time.Dura
 		inForce := l.damper.take(state, now, holdUp)
 		l.Down, l.Held, l.A.Cost, l.B.Cost = inForce.down, inForce.down && !state.down, inForce.cost, inForce.costBack
 	}
-	next.Links = slices.DeleteFunc(next.Links, func(l Link) bool { return !l.inIGP() && now.Sub(l.damper.since) > forgetAfter })
 	next.forgetRouters(place)
 	return next
+}
+
+// Without returns the topology less the links that left the IGP before a time. It keeps those of a configured router that is
+// cut off: they are all that is left of it, and a router that is not known to be gone needs its session.
+func (t *Topology) Without(leftBefore time.Time, cfg *config.Config) *Topology {
+	old := func(l Link) bool { return !l.inIGP() && l.damper.since.Before(leftBefore) }
+	if !slices.ContainsFunc(t.Links, old) {
+		return t
+	}
+	found, joined, gone := matchRouters(cfg, t), newParts(t, (*Link).inIGP), make([]bool, len(t.Routers))
+	main, _ := joined.main(found)
+	for _, i := range found {
+		if i != none {
+			gone[i] = joined.of(i) != main
+		}
+	}
+	next := *t
+	next.Links = slices.DeleteFunc(slices.Clone(t.Links), func(l Link) bool { return old(l) && !gone[l.A.Router] && !gone[l.B.Router] })
+	return &next
 }
 
 // takeRouters returns the place of each of a database's.
@@ -149,6 +166,7 @@ func (t *Topology) takeRouters(db *linkstate.Database) []int {
 	return place
 }
 
+// forgetRouters drops those that have left the database, and have no link, not even one that is down.
 func (t *Topology) forgetRouters(present []int) {
 	wanted := make([]bool, len(t.Routers))
 	for _, i := range present {

@@ -23,8 +23,17 @@ func (t *Topology) Check(cfg *config.Config) error {
 		return fmt.Errorf("it joins only %d of the %d routers that are in service, and knows %d by their loopback, router_id or name: want more than half",
 			size, len(inService), len(slices.DeleteFunc(inService, func(i int) bool { return i == none })))
 	}
-	if own := slices.IndexFunc(t.Routers, func(r Router) bool { return r.ID == t.Own }); own >= 0 && main != none && joined.of(own) != main {
-		return fmt.Errorf("it is the database of %s, which is cut off from the other routers and hears nothing new", t.Own)
+	const deaf = "it is the database of %s, which is cut off from the other routers and hears nothing new"
+	cutOff := func(i int) bool { return i != none && main != none && joined.of(i) != main }
+	if t.Own != "" && cutOff(slices.IndexFunc(t.Routers, func(r Router) bool { return r.ID == t.Own })) {
+		return fmt.Errorf(deaf, t.Own)
+	}
+	hears := func(feed string) bool {
+		k := slices.IndexFunc(cfg.Routers, func(r config.Router) bool { return r.Name == feed })
+		return k == none || !cutOff(found[k])
+	}
+	if len(t.Feeds) > 0 && !slices.ContainsFunc(t.Feeds, hears) {
+		return fmt.Errorf(deaf, t.Feeds[0])
 	}
 	return nil
 }

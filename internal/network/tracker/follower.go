@@ -1,6 +1,7 @@
 package tracker
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,17 +14,19 @@ import (
 	"github.com/mppfd/mppfd/internal/network/linkstate"
 )
 
+// A link that has left the IGP is shown as down for downFor. A reload forgets it sooner, as it may have been taken out for good.
+const downFor, downForAtReload = 7 * 24 * time.Hour, time.Hour
+
 // follower reads the source.
 type follower struct {
 	*Tracker
-	// cfg and db are what the topology in force was made from.
-	cfg *config.Config
-	db  *linkstate.Database
+	// cfg and db are what the topology in force was made from, at mergedAt.
+	cfg      *config.Config
+	db       *linkstate.Database
+	mergedAt time.Time
 	// arriving is the last state of BGP-LS, which has changed at so many looks in a row.
 	arriving *linkstate.Database
 	changes  int
-	// feeds are those of BGP-LS that the topology in force was joined from.
-	feeds []string
 	// halvedAt is when half the links were first missed.
 	halvedAt time.Time
 }
@@ -57,12 +60,12 @@ func (f *follower) take(cfg *config.Config, db *linkstate.Database, fault error)
 		}
 	case fault != nil:
 		f.halvedAt = time.Time{}
-	case cfg != f.cfg || last.Holding() || !reflect.DeepEqual(db, f.db):
+	case cfg != f.cfg || last.Holding() || time.Since(f.mergedAt) > time.Hour || !reflect.DeepEqual(db, f.db):
 		if next, fault = f.merge(cfg, last, db); fault != nil {
 			next = last
 		}
 	}
-	if f.cfg, f.db = cfg, db; fault != nil {
+	if f.db = db; fault != nil {
 		f.db = nil
 	}
 	f.update(nil, func(s *state) {
@@ -79,25 +82,29 @@ func (f *follower) merge(cfg *config.Config, last *backbone.Topology, db *linkst
 	if last != nil && last.Format != db.Format { // its ids may mean nothing to the new source
 		last = nil
 	}
-	now, holdUp := time.Now(), cfg.Topology.HoldUp
+	now, holdUp, halvedAt := time.Now(), cfg.Topology.HoldUp, f.halvedAt
+	f.halvedAt = time.Time{}
 	next := last.Merge(db, now, holdUp)
 	if err := next.Check(cfg); err != nil {
 		return nil, err
 	}
-	lost := slices.DeleteFunc(slices.Clone(f.feeds), func(router string) bool {
-		return slices.Contains(db.Feeds, router) || !slices.Contains(cfg.Topology.BGPLS, router)
-	})
-	if len(lost) > 0 && last != nil && next.LosesMoreThan(lost, last, cfg) {
-		return nil, fmt.Errorf("the feed of router %s is lost, and with it links that no other feed shows", lost[0])
+	if last != nil {
+		lost := slices.DeleteFunc(slices.Clone(last.Feeds), func(router string) bool {
+			return slices.Contains(db.Feeds, router) || !slices.Contains(cfg.Topology.BGPLS, router) ||
+				slices.ContainsFunc(cfg.Routers, func(r config.Router) bool { return r.Name == router && r.Down })
+		})
+		if len(lost) > 0 && next.LosesMoreThan(lost, last, cfg) {
+			return nil, fmt.Errorf("the feed of router %s is lost, and with it links that no other feed shows", lost[0])
+		}
 	}
-	if !next.Halves(last) {
-		f.halvedAt = time.Time{}
-	} else if f.halvedAt.IsZero() {
-		f.halvedAt = now
-	}
-	if !f.halvedAt.IsZero() && now.Sub(f.halvedAt) < holdUp {
+	if halvedAt = cmp.Or(halvedAt, now); next.Halves(last) && now.Sub(halvedAt) < holdUp {
+		f.halvedAt = halvedAt
 		return nil, fmt.Errorf("it has suddenly lost half its links, which is believed only after topology.hold_up (%s)", holdUp)
 	}
-	f.halvedAt, f.feeds = time.Time{}, db.Feeds
-	return next, nil
+	keep := downFor
+	if cfg != f.cfg {
+		keep = downForAtReload
+	}
+	f.cfg, f.mergedAt = cfg, now
+	return next.Without(now.Add(-keep), cfg), nil
 }

@@ -82,6 +82,9 @@ func (t *Tracker) Reconfigure(cfg *config.Config) {
 	t.update(cfg, func(s *state) {
 		if !sameSource(&cfg.Topology, &s.live.Topology) {
 			s.facts.Fresh, s.fault = false, nil
+		} else if s.facts.Fresh { // the next look may be a while off
+			s.fault = s.facts.Topology.Check(cfg)
+			s.facts.Fresh = s.fault == nil
 		}
 		if !cfg.Topology.HasSource() {
 			s.facts.Topology, s.readAt, s.notes = nil, time.Time{}, nil

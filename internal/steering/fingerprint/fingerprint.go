@@ -86,7 +86,8 @@ func network(cfg *config.Config) Inputs {
 	if cfg.Optimizer.Paths != "igp" && cfg.BGP.NextHop != "neighbor" {
 		in.FirstColor, in.Colors = max(cfg.LSP.FirstColor, 1), cfg.LSP.MaxColors
 		in.Segments = slices.ContainsFunc(cfg.Routers, func(r config.Router) bool { return r.NodeSID != 0 }) ||
-			slices.ContainsFunc(cfg.Links, func(l config.Link) bool { return l.ASID != 0 || l.BSID != 0 })
+			slices.ContainsFunc(cfg.Links, func(l config.Link) bool { return l.ASID != 0 || l.BSID != 0 }) ||
+			cfg.Topology.HasSource() && slices.Contains(cfg.LSP.Formats, "frr") // the SIDs are then left to the source
 	}
 	return in
 }

@@ -36,3 +36,18 @@ func TestBGPLS(t *testing.T) {
 		}
 	}
 }
+
+func TestFRRGetsColoursWhereTheSIDsAreLearnt(t *testing.T) {
+	cfg := load(t)
+	cfg.Links = nil
+	for i := range cfg.Routers {
+		cfg.Routers[i].NodeSID = 0
+	}
+	cfg.Topology.File = "lsdb"
+	for format, want := range map[string]bool{"json": false, "frr": true} {
+		cfg.LSP.Formats = []string{format}
+		if got := strings.Contains(render(t, cfg, Options{Router: "ams", Format: "frr"}).Text, "set sr-te color"); got != want {
+			t.Errorf("with LSPs as %s: got %v", format, got)
+		}
+	}
+}
