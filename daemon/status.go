@@ -94,6 +94,9 @@ func oneExit(v *learnt.Snapshot) map[string]string {
 
 // blocked says why a family that the plan has is not steered.
 func blocked(v *learnt.Snapshot, plan *optimizer.Plan) (list []string) {
+	if v.Config().Unmapped && v.Mode == config.Steer { // so the plan may have nothing
+		return []string{"nothing is steered: " + v.Blocked(true)}
+	}
 	for i, name := range [2]string{"IPv4", "IPv6"} {
 		is4 := i == 0
 		hasTraffic := slices.ContainsFunc(plan.Prefixes, func(p optimizer.Placement) bool { return p.Prefix.Addr().Is4() == is4 })

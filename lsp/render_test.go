@@ -158,7 +158,7 @@ func TestSegmentsAllowOnlyThePlannedPath(t *testing.T) {
 			n.Links = append(n.Links, lsp.Link{
 				Name: fmt.Sprint("l", i), Cost: rapid.Int64Range(1, 4).Draw(t, "cost"), ReverseCost: rapid.Int64Range(0, 4).Draw(t, "cost back"),
 				Down: i >= routers-1 && rapid.Bool().Draw(t, "down"),
-				A: lsp.End{Router: fmt.Sprint(a), SID: uint32(adjacencySIDs + i)}, B: lsp.End{Router: fmt.Sprint(b)},
+				A:    lsp.End{Router: fmt.Sprint(a), SID: uint32(adjacencySIDs + i)}, B: lsp.End{Router: fmt.Sprint(b)},
 			})
 		}
 		text := render(t, build(t, plan(flow("10.0.0.0/8", 1, way...)), n, options(), nil), n, lsp.FRR, "0")

@@ -52,3 +52,41 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: 5% of the traffic is unplaced}
+
+  - name: a source or an agent may fail for a moment
+    interval: 1m
+    input_series:
+      - {series: 'mppfd_topology_fresh{instance="a"}', values: 0x3 1x5 0x10}
+      - {series: 'mppfd_agent_up{router="ams",protocol="sflow"}', values: 0x3 1x5 0x10}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: MppfdTopologyStale}
+      - {eval_time: 16m, alertname: MppfdAgentSilent}
+      - eval_time: 16m
+        alertname: MppfdTopologyStale
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: mppfd at a plans on an old topology}
+      - eval_time: 20m
+        alertname: MppfdAgentSilent
+        exp_alerts:
+          - exp_labels: {severity: warning, router: ams, protocol: sflow}
+            exp_annotations: {summary: The ports of router ams are not read}
+
+  - name: harm is an alarm at once, even where it is only warned of
+    interval: 1m
+    input_series:
+      - {series: 'mppfd_router_ignored_prefixes{router="ams"}', values: _ 3 stale}
+      - {series: 'mppfd_edge_suspended{edge="ams-1",direction="out"}', values: _ 0 stale}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: MppfdRouterIgnoresRoutes
+        exp_alerts:
+          - exp_labels: {severity: warning, router: ams}
+            exp_annotations: {summary: Router ams has not chosen steered routes, description: mppfd status gives the likely cause.}
+      - eval_time: 1m
+        alertname: MppfdSteeringSuspended
+        exp_alerts:
+          - exp_labels: {severity: critical, edge: ams-1, direction: out}
+            exp_annotations: {summary: Steering to edge ams-1 has done harm}
+      - {eval_time: 2m, alertname: MppfdRouterIgnoresRoutes}
+      - {eval_time: 2m, alertname: MppfdSteeringSuspended}

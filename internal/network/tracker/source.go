@@ -34,7 +34,7 @@ func describe(t *config.Topology) string {
 	case len(t.Command) > 0:
 		return "the command " + t.Command[0]
 	case len(t.BGPLS) > 0:
-		return "BGP-LS from " + strings.Join(t.BGPLS, ", ")
+		return "the BGP-LS of " + strings.Join(t.BGPLS, ", ")
 	}
 	return "the configuration"
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/network/backbone"
+	"github.com/mppfd/mppfd/internal/network/tracker"
 	"github.com/mppfd/mppfd/internal/planning"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
@@ -165,6 +166,12 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 		flows = running.Measured.Flows
 	}
 	running.Suspended, running.NoEntrances = nil, nil // a reload ends them
+	var unread error
+	if t := &cfg.Topology; running.Network.Topology == nil && t.HasSource() && len(t.BGPLS) == 0 {
+		var facts backbone.Facts // the reload would bring them
+		facts, unread = tracker.ReadOnce(ctx, cfg)
+		running.Network.Topology, running.Network.Fresh = facts.Topology, facts.Fresh
+	}
 	base, err := running.base(ctx, daemon, cfg, flows, "")
 	if err != nil {
 		return nil, err
@@ -175,9 +182,15 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 		return nil, err
 	}
 	d := compare("the daemon reloads", running.State, after)
-	d.addInForce(running, cfg.Mode == config.Steer && !running.HeldBack)
+	d.addInForce(running, cfg.Mode == config.Steer && !running.HeldBack && !next.Config.Unmapped)
 	if d.Notes = append(running.notes(cfg, next.Plan), next.Advice(ctx)...); running.Measured != nil {
 		d.Notes = append(d.Notes, "the traffic is what the daemon measures now, so a change to the estimates or exporters does not show")
+	}
+	if unread != nil {
+		d.Notes = append(d.Notes, "the links are taken as configured: "+unread.Error())
+	}
+	if next.Config.Unmapped {
+		d.Notes = append(d.Notes, "the configured links do not join the routers, so nothing would be steered until the topology has been learnt")
 	}
 	return d, nil
 }

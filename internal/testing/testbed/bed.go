@@ -22,6 +22,7 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/daemon"
+	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -208,6 +209,9 @@ func (b *Bed) Status() *status.Status { return get[status.Status](b, "/api/v1/st
 
 // Plan asks the daemon.
 func (b *Bed) Plan() *optimizer.Plan { return get[optimizer.Plan](b, "/api/v1/plan") }
+
+// Network asks the daemon.
+func (b *Bed) Network() *analysis.Network { return get[analysis.Network](b, "/api/v1/network") }
 
 func get[T any](b *Bed, path string) *T {
 	value, err := status.Get[T](context.Background(), status.Client{Address: b.HTTP}, path)

@@ -43,3 +43,17 @@ func (p *Peer) sendTopology(sent map[string][]byte) {
 	}
 	p.write(messages)
 }
+
+// Backbone is that of Held and Beside. Its routers are ams, fra and par, and its links those from each to the next.
+func Backbone() synth.IGP {
+	n := synth.Ring(3)
+	n.Links[1].Cost, n.Links[2].Cost = 20, 50
+	return n
+}
+
+// Links is the section of Held and Beside that Backbone can take the place of.
+const Links = `links:
+  - {a: ams, b: fra, cost: 10, capacity: 100G}
+  - {a: fra, b: par, cost: 20, capacity: 100G}
+  - {a: ams, b: par, cost: 50, capacity: 100G}
+`

@@ -26,11 +26,7 @@ const backbone = `routers:
   - {name: ams, loopback: 10.255.0.1, loopback6: "2001:db8::1", address: 127.0.1.1, port: $CLOSED}
   - {name: fra, loopback: 10.255.0.2, loopback6: "2001:db8::2", address: 127.0.1.2, port: $CLOSED}
   - {name: par, loopback: 10.255.0.3, loopback6: "2001:db8::3", address: 127.0.1.3, port: $CLOSED}
-links:
-  - {a: ams, b: fra, cost: 10, capacity: 100G}
-  - {a: fra, b: par, cost: 20, capacity: 100G}
-  - {a: ams, b: par, cost: 50, capacity: 100G}
-edges:
+` + Links + `edges:
   - {name: ams-in, router: ams, ingress_capacity: 10G, egress_capacity: 10G}
   - {name: par-in, router: par, ingress_capacity: 10G, egress_capacity: 10G}
   - {name: fra-out, router: fra, ingress_capacity: 10G, egress_capacity: 10G}

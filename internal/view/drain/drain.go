@@ -200,7 +200,7 @@ func (r *report) router(d *status.Drain, i int) {
 		}
 	}
 	for _, l := range r.cfg.Links {
-		if l.A == router.Name || l.B == router.Name {
+		if (l.A == router.Name || l.B == router.Name) && !l.Down {
 			adjacent = append(adjacent, r.Router(l.A), r.Router(l.B))
 		}
 	}
@@ -219,7 +219,7 @@ func (r *report) router(d *status.Drain, i int) {
 }
 
 func (r *report) inService(router int) bool {
-	return !r.cfg.Routers[router].Drain && !r.cfg.Routers[router].Down
+	return !r.cfg.Routers[router].Drain && !r.cfg.Routers[router].Down && !r.cfg.Routers[router].Gone
 }
 
 // onlyWay notes if some routers that stay in service reach each other only over what is drained.
@@ -229,7 +229,7 @@ func (r *report) onlyWay(d *status.Drain, routers ...int) {
 	}
 	adjacent := make([][]int, len(r.cfg.Routers))
 	for _, l := range r.cfg.Links {
-		if a, b := r.Router(l.A), r.Router(l.B); !l.Drain && r.inService(a) && r.inService(b) {
+		if a, b := r.Router(l.A), r.Router(l.B); !l.Drain && !l.Down && r.inService(a) && r.inService(b) {
 			adjacent[a], adjacent[b] = append(adjacent[a], b), append(adjacent[b], a)
 		}
 	}

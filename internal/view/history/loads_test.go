@@ -81,13 +81,13 @@ func BenchmarkADay(b *testing.B) {
 	}
 	rng, all := rand.New(rand.NewPCG(1, 2)), make([]utilization.Usage, 4000)
 	for i := range all {
-		all[i] = utilization.Usage{Kind: utilization.Edge, Name: fmt.Sprint("edge-", i/2), Direction: []string{"in", "out"}[i%2], Capacity: 1e11, InForce: new(int64)}
+		all[i] = utilization.Usage{Kind: utilization.Edge, Name: fmt.Sprint("edge-", i/2), Direction: []string{"in", "out"}[i%2], Capacity: 1e11, InForce: new(int64), Measured: new(int64)}
 	}
 	for b.Loop() {
 		h, before := new(history.History), heap()
 		for s := range 25 * 3600 {
 			for i := range all {
-				*all[i].InForce, all[i].Load, all[i].Plain = rng.Int64N(1e11), rng.Int64N(1e11), rng.Int64N(1e11)
+				*all[i].InForce, *all[i].Measured, all[i].Load, all[i].Plain = rng.Int64N(1e11), rng.Int64N(1e11), rng.Int64N(1e11), rng.Int64N(1e11)
 			}
 			if h.Loads.Add(start.Add(time.Duration(s)*time.Second), &utilization.Loads{Edges: all}); s%30 == 0 {
 				shifts := make([]status.Shift, 20)

@@ -18,7 +18,10 @@ func (s *Status) printTopology(out *terminal.Output) {
 	switch {
 	case !t.Learnt:
 	case t.Fresh:
-		text += fmt.Sprintf(" (%s), read %s", t.Format, s.ago(t.ReadAt))
+		if !strings.Contains(t.Source, t.Format) {
+			text += " (" + t.Format + ")"
+		}
+		text += ", read " + s.ago(t.ReadAt)
 	case t.ReadAt.IsZero():
 		text += ", which has given no fresh one"
 	default:

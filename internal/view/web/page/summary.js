@@ -113,7 +113,7 @@ function caption() {
 function topologyItems(t) {
   const down = ['router', 'link', 'edge'].flatMap((kind) => (t[`down_${kind}s`] ? [[t[`down_${kind}s`].length > 1 ? `${kind}s ` : `${kind} `, few(kind, t[`down_${kind}s`], 8)]] : []));
   return [
-    el('p', `From ${t.source}`, t.format && ` (${t.format})`, t.read_at && [', read ', ago(t.read_at)], t.learnt && !t.fresh && [' ', stateBadge({ state: 'stale' })]),
+    el('p', `From ${t.source}`, t.format && !t.source.includes(t.format) && ` (${t.format})`, t.read_at && [', read ', ago(t.read_at)], t.learnt && !t.fresh && [' ', stateBadge({ state: 'stale' })]),
     down.length > 0 && el('p', 'Down: ', joined(down, '; ')),
     some(t.differences ?? [], (text) => el('p.muted', linked(text))),
   ];

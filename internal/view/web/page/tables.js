@@ -11,7 +11,7 @@ const usageColumns = (...titles) => titles.map((title, i) => ({
   title, key: title.toLowerCase().replaceAll(' ', '_'), number: true, value: ({ usage }) => shareOf(usage[i], state.view),
   cell: ({ usage }) => (usage[i]
     ? [meter(shareOf(usage[i], state.view)), ' ', el('span.muted.whole', `${rate(loadOf(usage[i], state.view))} of ${rate(usage[i].capacity_bps)}`),
-      state.view === 'in_force' && isMeasured(usage[i]) && [' ', el('span.whole', `measured ${rate(usage[i].measured_load_bps)}`)]]
+      state.view === 'in_force' && isMeasured(usage[i]) && [el('span.muted', ', '), el('span.whole', `measured ${rate(usage[i].measured_load_bps)}`)]]
     : dash()),
 }));
 
