@@ -54,8 +54,8 @@ func Warnings(all []Deviation) (list []string) {
 	return list
 }
 
-func (e *Evidence) cause(prefix netip.Prefix, t testimony, suspects map[string]bool) string {
-	const weight = "it gives its own routes a weight, which `mppfd policy --running-config` finds"
+func (e *Evidence) cause(prefix netip.Prefix, t testimony, suspects map[string]bool, yieldsElsewhere bool) string {
+	const weight = "it gives its own routes a weight or preference (`mppfd policy --running-config` finds FRR's)"
 	cfg, edges := e.Snapshot.Config(), e.Steered[prefix]
 	if t.localPref >= cfg.BGP.LocalPref {
 		return fmt.Sprintf("its own route has LOCAL_PREF %d, so bgp.local_pref is too low", t.localPref)
@@ -68,13 +68,16 @@ func (e *Evidence) cause(prefix netip.Prefix, t testimony, suspects map[string]b
 	if prefix.Addr().Is6() {
 		hop = exit.Loopback6
 	}
+	mapped := e.Topology != nil && hop.Is4() // OSPFv2 knows nothing of IPv6
 	switch {
 	case cfg.BGP.NextHop == "neighbor":
 		return "either it cannot resolve the neighbor's address as a next hop, or " + weight
-	case e.Topology == nil || hop.Is6(): // OSPFv2 knows nothing of those
-		return fmt.Sprintf("either it cannot resolve the next hop %s, or %s", hop, weight)
-	case !e.Topology.Advertises(hop):
+	case mapped && !e.Topology.Advertises(hop):
 		return fmt.Sprintf("most likely it cannot resolve the next hop %s, which no router advertises in the IGP", hop)
+	case yieldsElsewhere:
+		return fmt.Sprintf("most likely it cannot resolve the next hop %s, since it follows steered routes to other exits", hop)
+	case !mapped:
+		return fmt.Sprintf("either it cannot resolve the next hop %s, or %s", hop, weight)
 	}
 	return fmt.Sprintf("most likely %s; or else it cannot resolve the next hop %s", weight, hop)
 }

@@ -74,7 +74,7 @@ func (r *Routers) Step(now time.Time, e *Evidence) {
 		t := seen[sighting{router, first}]
 		d := Deviation{Router: router, Prefixes: len(lasting[router]), Example: first, Witness: t.witness, Via: t.via}
 		suspects := e.neverFollowed(router, lasting[router], seen, t.witness)
-		d.Cause = e.cause(first, t, suspects)
+		d.Cause = e.cause(first, t, suspects, e.yieldsElsewhere(sighting{router, first}, seen))
 		list = append(list, d)
 		for _, edge := range e.harmful(router, suspects) {
 			r.Suspensions.Add(now, cfg, problem.Direction{Edge: edge, Back: true}, d.String())
@@ -93,13 +93,15 @@ func (e *Evidence) sightings(now time.Time) map[sighting]testimony {
 		}
 	}
 	names := routerNames(v)
+	// A client that sends hidden routes too has its own at the reflector in any case.
+	reflectorsTell := len(v.Reflectors) > 0 && !v.Config().BGP.MeshKeepsBackups && !bool(v.Config().Checks.NoReflectors)
 	for prefix := range e.Steered {
 		for router, lacks := range e.LocRIBs {
 			if lacks(prefix) && !e.isMember(router, prefix) {
 				seen[sighting{router, prefix}] = testimony{witness: LocRIB}
 			}
 		}
-		if len(v.Reflectors) == 0 || v.Config().BGP.MeshKeepsBackups { // clients then send their own routes in any case
+		if !reflectorsTell {
 			continue
 		}
 		for _, route := range e.Table.Routes(prefix) {
@@ -109,6 +111,11 @@ func (e *Evidence) sightings(now time.Time) map[sighting]testimony {
 			}
 		}
 	}
+	// What a dead router said last stays, at a reflector or in a BMP feed, until that session times out.
+	maps.DeleteFunc(seen, func(s sighting, _ testimony) bool {
+		i := v.Router(s.router)
+		return i != exits.None && (v.Config().Routers[i].Down || v.Config().Routers[i].Gone)
+	})
 	return seen
 }
 
@@ -138,12 +145,33 @@ func (e *Evidence) isMember(router string, prefix netip.Prefix) bool {
 	return slices.ContainsFunc(e.Steered[prefix], func(edge string) bool { return e.routerOf(edge).Name == router })
 }
 
-// ownRoute says whether a router has an exit to a prefix, and whether plain BGP ranks that with the best.
-func (e *Evidence) ownRoute(router string, prefix netip.Prefix) (has, best bool) {
+// ownRoute returns a router's best exit to a prefix, or nil, and whether plain BGP ranks that with the best of all.
+func (e *Evidence) ownRoute(router string, prefix netip.Prefix) (place *exits.Place, best bool) {
 	var a exits.Assessment
 	e.Snapshot.Assess(prefix, e.Table.Routes(prefix), &a)
 	i := slices.IndexFunc(a.Candidates, func(c exits.Candidate) bool { return c.Router == e.Snapshot.Router(router) })
-	return i >= 0, i >= 0 && a.Candidates[i].Rank == a.Candidates[0].Rank
+	if i < 0 {
+		return nil, false
+	}
+	return &a.Candidates[i].Place, a.Candidates[i].Rank == a.Candidates[0].Rank
+}
+
+// yieldsElsewhere reports whether a router has given up another route of the same session for a steered one, which it would not
+// if that session had a weight.
+func (e *Evidence) yieldsElsewhere(ignored sighting, seen map[sighting]testimony) bool {
+	kept, _ := e.ownRoute(ignored.router, ignored.prefix)
+	if kept == nil || seen[ignored].witness == FlowExport { // which says nothing of a prefix without traffic
+		return false
+	}
+	for prefix := range e.Steered {
+		if _, ignores := seen[sighting{ignored.router, prefix}]; ignores || e.isMember(ignored.router, prefix) {
+			continue
+		}
+		if own, _ := e.ownRoute(ignored.router, prefix); own != nil && *own == *kept && prefix.Addr().Is4() == ignored.prefix.Addr().Is4() {
+			return true
+		}
+	}
+	return false
 }
 
 // neverFollowed returns the exits of the ignored prefixes that the router is not seen to follow with any other.
@@ -160,7 +188,7 @@ func (e *Evidence) neverFollowed(router string, ignored []netip.Prefix, seen map
 		if _, ignores := seen[sighting{router, prefix}]; ignores || witness == FlowExport || len(edges) > 1 || !suspects[edges[0]] {
 			continue
 		}
-		if has, _ := e.ownRoute(router, prefix); has || witness == LocRIB {
+		if own, _ := e.ownRoute(router, prefix); own != nil || witness == LocRIB {
 			delete(suspects, edges[0])
 		}
 	}
