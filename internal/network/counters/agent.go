@@ -88,6 +88,10 @@ func (s *Store) keepPolling(ctx context.Context, r *router, a *agent) {
 	for due := time.Now(); ; {
 		s.mu.Lock()
 		j := job{r.ports, s.interval, s.window}
+		select {
+		case <-a.retimed: // this poll is for that change too
+		default:
+		}
 		s.mu.Unlock()
 		start := time.Now()
 		got, err := p.poll(ctx, j)

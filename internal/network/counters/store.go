@@ -48,7 +48,7 @@ func (s *Store) update(change func() (changed bool)) {
 	}
 }
 
-// Configure keeps the history of all that is unchanged. A port that is new is read from its router's next poll.
+// Configure keeps the history of all that is unchanged. A router that gains a port is polled at once.
 func (s *Store) Configure(cfg *config.Config) {
 	exporters := map[string]*config.Exporter{}
 	for i := range cfg.Traffic.Collector.Exporters {
@@ -94,6 +94,11 @@ func (r *router) setPorts(ports map[Port]clues) {
 	previous := r.ports
 	if r.ports = ports; r.agent != nil {
 		r.agent.keepOnly(previous, ports)
+		for port := range ports {
+			if _, known := previous[port]; !known { // a link that was just learnt may have no capacity but its port's
+				r.agent.retimed.Send()
+			}
+		}
 	}
 	if r.sampler != nil {
 		r.sampler.match(ports)

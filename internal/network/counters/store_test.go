@@ -157,6 +157,20 @@ func TestEachPortFindsItsInterface(t *testing.T) {
 	r.awaitFault(`the nearest is "Ethernet7"`, `named "99"`, "edge vrf is not read:it is ambiguous", "edge far is not read:no interface has its neighbors")
 }
 
+func TestANewPortDoesNotWaitForTheNextPoll(t *testing.T) {
+	t.Parallel()
+	a := snmpagent.Start(t, snmpagent.Interface{Name: "et1"}, snmpagent.Interface{Name: "et2"})
+	hourly := func(interfaces ...string) *config.Config {
+		cfg := polling(a.Addr(), interfaces...)
+		cfg.Ports.Interval = time.Hour
+		return cfg
+	}
+	r := run(t, hourly("et1"))
+	r.await("the first port", func() bool { return r.edge("et1").Up })
+	r.Configure(hourly("et1", "et2"))
+	r.await("the new port", func() bool { return r.edge("et2").Up })
+}
+
 func TestRatesOutliveWrapsRestartsAndRenumbering(t *testing.T) {
 	t.Parallel()
 	a := snmpagent.Start(t,
