@@ -105,8 +105,10 @@ type edge struct {
 }
 
 type neighbor struct {
-	Name     string
-	ASN      uint32
+	Name string
+	ASN  uint32
+	// Role is a blank to fill in.
+	Role     *yaml.Node `yaml:",omitempty"`
 	Sessions []oneLine[session]
 }
 

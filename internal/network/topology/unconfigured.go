@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"go.yaml.in/yaml/v3"
+
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/input/rate"
 	"github.com/mppfd/mppfd/internal/network/counters"
@@ -25,11 +27,12 @@ type Additions struct {
 	// EdgeCapacity is for a port whose speed is not known.
 	EdgeCapacity int64
 
-	names    map[string]bool
-	lastID   int
-	assumed  int
-	notes    []string
-	sections struct {
+	names  map[string]bool
+	lastID int
+	// assumed names the edges whose speed is not known, and unread those whose port SNMP does not show.
+	assumed, unread []string
+	notes           []string
+	sections        struct {
 		Edges     []oneLine[edge] `yaml:"edges,omitempty"`
 		Neighbors []*neighbor     `yaml:"neighbors,omitempty"`
 	}
@@ -52,7 +55,10 @@ func (a *Additions) YAML(sessions []learnt.Stranger) (content []byte, notes []st
 		}
 		return unfit
 	})
-	if len(sessions) == 0 {
+	heard := len(sessions)
+	if sessions = slices.DeleteFunc(sessions, a.isConfigured); len(sessions) == 0 && heard > 0 {
+		return nil, a.notes, errors.New("the file has all the sessions that the daemon lacks: reload it")
+	} else if heard == 0 {
 		return nil, a.notes, errors.New("the daemon knows of no session that the configuration lacks: it sees one only by its routes, or by BMP")
 	}
 	a.names = map[string]bool{}
@@ -65,8 +71,12 @@ func (a *Additions) YAML(sessions []learnt.Stranger) (content []byte, notes []st
 	for _, p := range a.ports(sessions) {
 		a.add(p)
 	}
-	if a.assumed > 0 {
-		a.note("assumed a port of %s for %d edges, since SNMP gives none: check their capacities, and join those that share a port", rate.Exact(a.EdgeCapacity), a.assumed)
+	if len(a.assumed) > 0 {
+		a.note("assumed a port of %s, since SNMP gives no speed: check the capacities of %s, and join edges that share a port",
+			rate.Exact(a.EdgeCapacity), strings.Join(a.assumed, ", "))
+	}
+	if len(a.unread) > 0 {
+		a.note("no interface has the neighbor in its subnet, as with a multihop session: set the interface of %s", strings.Join(a.unread, ", "))
 	}
 	if len(a.Config.Edges) > 0 {
 		a.note("the file has edges already: put these into its sections, in place of appending them")
@@ -74,6 +84,24 @@ func (a *Additions) YAML(sessions []learnt.Stranger) (content []byte, notes []st
 	a.note("give each neighbor its role, which no route can tell. Without BMP, a session that sends no route is missing")
 	content, err = encode(a.sections)
 	return content, a.notes, err
+}
+
+// isConfigured finds a session that was added since the daemon last read the file.
+func (a *Additions) isConfigured(s learnt.Stranger) bool {
+	for _, e := range a.Config.Edges {
+		if e.Router != s.Router {
+			continue
+		}
+		if slices.ContainsFunc(e.Subnets, func(p netip.Prefix) bool { return p.Contains(s.NextHop) }) && (s.RouteServer.IsValid() || s.Routes > 0) {
+			return true
+		}
+		for _, session := range a.Config.Sessions() {
+			if session.Edge == e.Name && session.Address == s.NextHop {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func (a *Additions) note(format string, args ...any) {
@@ -114,17 +142,19 @@ func (a *Additions) add(p *draftPort) {
 		if len(ases) > 1 {
 			e.Name = p.router + "-ix"
 		}
+		name = a.freeName("edge ", e.Name)
 		var speed int64
 		if p.iface != nil {
 			speed, e.Interface = p.iface.Speed, strings.ToValidUTF8(p.iface.Name, "")
+		} else if len(a.Interfaces[p.router]) > 0 {
+			a.unread = append(a.unread, name)
 		}
 		if speed == 0 {
-			speed, a.assumed = a.EdgeCapacity, a.assumed+1
+			speed, a.assumed = a.EdgeCapacity, append(a.assumed, name)
 		}
 		if served || len(ases) > mostOnAPort {
 			e.Subnets = p.subnets()
 		}
-		name = a.freeName("edge ", e.Name)
 		e.Name, e.IngressCapacity, e.EgressCapacity = name, rate.Exact(speed), rate.Exact(speed)
 		a.sections.Edges = append(a.sections.Edges, oneLine[edge]{e})
 	}
@@ -173,9 +203,9 @@ func (a *Additions) neighborOf(asn uint32) *neighbor {
 	if i := slices.IndexFunc(a.sections.Neighbors, func(n *neighbor) bool { return n.ASN == asn }); i >= 0 {
 		return a.sections.Neighbors[i]
 	}
-	n := &neighbor{ASN: asn}
+	n := &neighbor{ASN: asn, Role: &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!null", LineComment: "customer, peer or provider"}}
 	if i := slices.IndexFunc(a.Config.Neighbors, func(n config.Neighbor) bool { return n.ASN == asn }); i >= 0 {
-		n.Name = a.Config.Neighbors[i].Name
+		n.Name, n.Role = a.Config.Neighbors[i].Name, nil
 		a.note("neighbor %s is in the file: add only its new sessions", n.Name)
 	}
 	n.Name = cmp.Or(n.Name, a.freeName("neighbor ", fmt.Sprint("AS", asn)))
