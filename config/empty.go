@@ -31,7 +31,7 @@ var seldomEmpty = []string{
 	"routers[].reflector", "routers[].password_file", "neighbors[].sessions[].password_file", "edges[].egress_cost",
 	"traffic.collector.max_flows", "lsp.max_colors",
 	"topology", "topology.bgp_ls", "topology.command", "topology.file", "ports", "ports.snmp",
-	"ports.snmp[].routers", "ports.snmp[].auth_protocol", "ports.snmp[].privacy_protocol",
+	"ports.snmp[].routers", "ports.snmp[].auth_protocol", "ports.snmp[].privacy_protocol", "checks.reflectors", "checks.suspension",
 }
 
 var listIndex = regexp.MustCompile(`\[\d+\]`)

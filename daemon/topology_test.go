@@ -237,3 +237,28 @@ func TestADrainIsNotSafeWhileTheOtherWayIsDown(t *testing.T) {
 		return strings.Contains(fmt.Sprint(b.Status().Drains), "no other way leads from ams to par")
 	})
 }
+
+// BenchmarkACutAmong5000Routers times a cut link from the source to the API, with the default interval.
+func BenchmarkACutAmong5000Routers(b *testing.B) {
+	const routers = 5000
+	whole := testbed.Backbone()
+	for i := 3; i < routers; i++ {
+		whole.Routers = append(whole.Routers, synth.IGPRouter{Loopback: synth.Loopback(i)})
+		whole = whole.Join(i, i-1, 100).Join(i, i/2, 100).Join(i, i/3, 100)
+	}
+	for name, source := range map[string]string{"BGP-LS": "bgp_ls: [ams]", "command": "command: [cat, lsdb]"} {
+		b.Run(name, func(b *testing.B) {
+			bed := testbed.New(b, testbed.Beside+"topology: {"+source+", capacity: 100G, hold_up: 0s}\n", "acme,"+far+",4G")
+			bed.Router("ams").LinkState = true
+			bed.Announce(north, far, route{})
+			show(bed, whole)
+			bed.Start()
+			for cut := true; b.Loop(); cut = !cut {
+				b.StopTimer()
+				show(bed, map[bool]synth.IGP{true: whole.Cut(amsFra), false: whole}[cut])
+				b.StartTimer()
+				bed.Await("the change", func() bool { return bed.Network().Links[amsFra].Down == cut })
+			}
+		})
+	}
+}

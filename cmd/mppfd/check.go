@@ -136,7 +136,7 @@ func (c *checker) check(cmd *cobra.Command, v *verdict) error {
 		return c.preview(cmd, cfg, files.Flows, v)
 	}
 	// A source that fails is no fault of the file, and must not keep the daemon from starting.
-	if live, warnings, err := withTopology(cmd.Context(), cfg); err != nil {
+	if live, warnings, err := withTopology(cmd.Context(), cfg, false); err != nil {
 		v.Warnings = append(v.Warnings, err.Error())
 	} else {
 		v.Routers, v.Links, v.Warnings, v.Notes = len(live.Routers), len(live.Links), append(v.Warnings, warnings...), advise(cmd.Context(), live, files)

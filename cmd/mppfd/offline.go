@@ -49,7 +49,7 @@ func (n *networkFlags) inputsOf(cmd *cobra.Command, cfg *config.Config) (*config
 	case cfg.Traffic.File == "" && len(cfg.Traffic.Estimates) == 0:
 		return nil, nil, errors.New("no traffic to plan for: set traffic.file or give --traffic")
 	}
-	cfg, warnings, err := withTopology(cmd.Context(), cfg)
+	cfg, warnings, err := withTopology(cmd.Context(), cfg, true)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -61,7 +61,7 @@ func (n *networkFlags) inputsOf(cmd *cobra.Command, cfg *config.Config) (*config
 }
 
 // withTopology reads the source of topology, if there is one. Only the daemon has BGP-LS. If the source fails, the file's links serve where they can.
-func withTopology(ctx context.Context, cfg *config.Config) (_ *config.Config, warnings []string, err error) {
+func withTopology(ctx context.Context, cfg *config.Config, forPlan bool) (_ *config.Config, warnings []string, err error) {
 	if !cfg.Topology.HasSource() {
 		return cfg, nil, nil
 	}
@@ -78,6 +78,10 @@ func withTopology(ctx context.Context, cfg *config.Config) (_ *config.Config, wa
 		return nil, nil, err
 	default:
 		warnings = []string{"the links are taken as configured: " + err.Error()}
+	}
+	if forPlan && report.AwaitPorts > 0 {
+		warnings = append(warnings, fmt.Sprintf("only the daemon reads ports, so the capacity of %s is a guess: set topology.capacity, or use `plan --against-running`",
+			terminal.Count(report.AwaitPorts, "link", "links")))
 	}
 	return live, append(warnings, report.Warnings()...), nil
 }

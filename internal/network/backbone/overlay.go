@@ -36,7 +36,7 @@ func (f Facts) Apply(cfg *config.Config) (*config.Config, *Report) {
 		o.Unmapped = !suffices(cfg)
 	}
 	o.takePorts(f.Ports)
-	o.fillGaps()
+	o.fillGaps(f.Ports)
 	o.listDown()
 	return o.Config, o.report
 }
@@ -206,7 +206,7 @@ func costs(l *config.Link) string {
 }
 
 // fillGaps gives a value to what the file has left to a source that does not know it.
-func (o *overlay) fillGaps() {
+func (o *overlay) fillGaps(ports []Port) {
 	assumed := int64(o.Topology.Capacity)
 	if assumed == 0 {
 		for _, l := range o.Links {
@@ -218,6 +218,17 @@ func (o *overlay) fillGaps() {
 			assumed = max(assumed, int64(e.EgressCapacity))
 		}
 	}
+	polled, read, consequence := map[string]bool{}, map[string]bool{}, ""
+	for i := range o.Routers {
+		_, login := o.SNMPOf(&o.Routers[i])
+		polled[o.Routers[i].Name] = login != nil
+	}
+	for _, p := range ports {
+		read[p.Link] = true
+	}
+	if assumed > 0 {
+		consequence = ", so " + rate.Format(assumed) + " is assumed"
+	}
 	for i := range o.Links {
 		l := &o.Links[i]
 		if l.Cost == 0 {
@@ -225,10 +236,20 @@ func (o *overlay) fillGaps() {
 				o.report.warn(noCost, "link %s has no cost, so 1 is assumed", l.Name)
 			}
 		}
-		if l.Capacity == 0 && !l.CapacityGiven {
-			if l.Capacity = config.Rate(assumed); o.Topology.Capacity == 0 && !l.Down {
-				o.report.warn(noCapacity, "link %s has no capacity, so %s is assumed: give it one, or set ports.snmp or topology.capacity", l.Name, rate.Format(assumed))
-			}
+		if l.Capacity != 0 || l.CapacityGiven {
+			continue
+		}
+		const warning = "link %s has no capacity%s: %s, or set topology.capacity"
+		switch l.Capacity = config.Rate(assumed); {
+		case o.Topology.Capacity != 0 || l.Down:
+		case read[l.Name]:
+			o.report.warn(noCapacity, warning, l.Name, consequence, "its port gives no speed, so list it with one")
+		case polled[l.A] && (l.AAddress.IsValid() || l.AInterface != "") || polled[l.B] && (l.BAddress.IsValid() || l.BInterface != ""):
+			o.report.AwaitPorts++ // the poller reports a port that it cannot read
+		case polled[l.A] || polled[l.B]:
+			o.report.warn(noCapacity, warning, l.Name, consequence, "list it with its a_interface and b_interface, so that its ports are read")
+		default:
+			o.report.warn(noCapacity, warning, l.Name, consequence, "list it with one, read its ports by ports.snmp")
 		}
 	}
 }

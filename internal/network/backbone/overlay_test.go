@@ -97,6 +97,16 @@ func TestWhereACapacityComesFrom(t *testing.T) {
 	w.wantWarnings()
 }
 
+func TestALinkWithoutCapacityMayAwaitItsPort(t *testing.T) {
+	n := synth.Ring(3).With(1, func(l *synth.IGPLink) { l.AAddress, l.BAddress = netip.Addr{}, netip.Addr{} })
+	w := newWorld(t, 3, "topology: {file: lsdb}\nports: {snmp: [{user: u}]}\n").see(n)
+	w.Ports = []backbone.Port{{Link: "r0-r2"}}
+	w.wantWarnings("link r0-r2 has no capacity: its port gives no speed", "link r1-r2 has no capacity: list it with its a_interface")
+	if _, report := w.Apply(w.cfg); report.AwaitPorts != 1 {
+		t.Errorf("got %+v", report)
+	}
+}
+
 func TestWithoutATopologyTheFileMustSuffice(t *testing.T) {
 	for links, unmapped := range map[string]bool{
 		"": true, ringLinks(3): false, "links: [{a: r0, b: r1, cost: 1}]": true, "links: [{a: r0, b: r1, cost: 1}, {a: r1, b: r2}]": true,

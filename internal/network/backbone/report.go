@@ -20,6 +20,8 @@ type Report struct {
 	// Differences holds the first of TotalDifferences.
 	Differences      []string `json:"differences,omitempty"`
 	TotalDifferences int      `json:"total_differences"`
+	// AwaitPorts counts the links whose capacity is assumed until their ports are read.
+	AwaitPorts int `json:"-"`
 
 	warnings [troubles][]string
 	counts   [troubles]int
