@@ -14,6 +14,9 @@ type bird struct {
 	setup
 	disabled map[netip.Addr]bool
 	stub     bool
+	weight   bool
+	// hidden are the loopbacks whose routes it does not take from OSPF.
+	hidden []netip.Addr
 }
 
 // birdPreamble comes before the policy. Only routes from BGP and the IGP go into the kernel.
@@ -131,14 +134,17 @@ func (b *bird) channel(p peer, channel string) string {
 		}
 		return options
 	}
-	var refuse string
+	var refuse, weight string
+	if b.weight {
+		weight = "preference = 110; "
+	}
 	for _, prefix := range b.node.lab.scenario.Refuse[b.node.Name] {
 		if family(prefix) == channel {
 			refuse += "if net = " + prefix + " then reject; "
 		}
 	}
-	return fmt.Sprintf("import filter { mppfd_from_%[1]d(); %[2]saccept; };\n\t\t"+
-		"export filter { mppfd_to_%[1]d(); %[2]sif source = RTS_BGP || %[3]s then accept; reject; };", p.session.ID, refuse, originated)
+	return fmt.Sprintf("import filter { mppfd_from_%[1]d(); %[2]s%[4]saccept; };\n\t\t"+
+		"export filter { mppfd_to_%[1]d(); %[2]sif source = RTS_BGP || %[3]s then accept; reject; };", p.session.ID, refuse, originated, weight)
 }
 
 func (b *bird) socket() string { return filepath.Join(b.node.Dir, "bird.ctl") }

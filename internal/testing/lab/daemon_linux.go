@@ -126,10 +126,16 @@ func (d *Daemon) Get(path string, into any) error {
 	return json.Unmarshal(body, into)
 }
 
-// Reload changes the configuration file as Edit does, and sends SIGHUP.
+// Configure changes a host's configuration file as Edit does.
+func (n *Node) Configure(pairs ...string) {
+	n.lab.t.Helper()
+	n.Write(configFile, Edit(n.read(configFile), pairs...))
+}
+
+// Reload is Configure, and then SIGHUP.
 func (d *Daemon) Reload(pairs ...string) {
 	d.Node.lab.t.Helper()
-	d.Write(configFile, Edit(d.read(configFile), pairs...))
+	d.Configure(pairs...)
 	d.Signal(syscall.SIGHUP)
 }
 

@@ -12,5 +12,7 @@
 // which the router is host 1. Routers' addresses and mppfd share one LAN, a /24. Static routes
 // along the shortest paths stand in for an IGP, unless a scenario asks for OSPF, and iBGP runs between loopbacks.
 //
+// A router can run snmpd, give mppfd its link-state database, and be given the faults of faults_linux.go.
+//
 // Every Want method polls. A test that fails prints every RIB and log.
 package lab

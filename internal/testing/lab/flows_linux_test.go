@@ -47,7 +47,13 @@ func measuring(t *testing.T, s lab.Scenario) (*lab.Lab, *lab.Daemon) {
 // pour has acme send 1,000 packets a second to an address, until the test ends.
 func pour(t *testing.T, l *lab.Lab, to string, size int) {
 	t.Helper()
-	conn, err := l.Node("acme").Dial(t.Context(), "udp", to+":9")
+	pourFrom(t, l.Node("acme"), to, size, time.Millisecond)
+}
+
+// pourFrom sends an IPv4 packet of a size after each gap, until the test ends.
+func pourFrom(t *testing.T, from *lab.Node, to string, size int, gap time.Duration) {
+	t.Helper()
+	conn, err := from.Dial(t.Context(), "udp", to+":9")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -58,7 +64,7 @@ func pour(t *testing.T, l *lab.Lab, to string, size int) {
 		const headers = 20 + 8
 		payload := make([]byte, size-headers)
 		for next := time.Now(); t.Context().Err() == nil; time.Sleep(20 * time.Millisecond) {
-			for ; next.Before(time.Now()); next = next.Add(time.Millisecond) {
+			for ; next.Before(time.Now()); next = next.Add(gap) {
 				_, _ = conn.Write(payload) // now and then it reports an ICMP error instead
 			}
 		}

@@ -1,7 +1,6 @@
 package lab_test
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -85,13 +84,7 @@ func (m *maintenance) underPings(what string, work func()) {
 
 func (m *maintenance) awaitStatus(wanted func(*status.Status) bool) {
 	m.t.Helper()
-	m.Eventually(func() error {
-		var s status.Status
-		if err := m.d.Get("/api/v1/status", &s); err != nil || !wanted(&s) {
-			return errors.Join(err, fmt.Errorf("%d prefixes are steered, with the warnings %q and the sessions %+v", s.SteeredPrefixes, s.Warnings, s.Sessions))
-		}
-		return nil
-	})
+	m.Eventually(m.statusIs(wanted))
 }
 
 func (m *maintenance) awaitSessions() {

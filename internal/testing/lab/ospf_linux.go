@@ -64,7 +64,8 @@ func (n *Node) SetStub(on bool) { n.speaker.setStub(on) }
 func (b *bird) ospfConfig() string {
 	var c text
 	for i, channel := range []string{"ipv4", "ipv6"} {
-		c.line("protocol ospf v%d igp_ospf_%s {\n\t%[2]s;\n\tstub router %s;\n\tarea 0 {\n\t\tstubnet %s { cost 1; };", 2+i, channel, onOff(b.stub), single(loopbacks(b.router)[i]))
+		c.line("protocol ospf v%d igp_ospf_%s {\n\t%[2]s { import filter { %saccept; }; };", 2+i, channel, b.hiding(channel))
+		c.line("\tstub router %s;\n\tarea 0 {\n\t\tstubnet %s { cost 1; };", onOff(b.stub), single(loopbacks(b.router)[i]))
 		for dev, cost := range b.links() {
 			c.line("\t\tinterface %q { type ptp; cost %d; hello 1; dead 20; retransmit 2; };", dev, cost)
 		}
@@ -75,7 +76,20 @@ func (b *bird) ospfConfig() string {
 
 func (b *bird) updateCosts() { b.reconfigure() }
 
-// SetCost changes a link's cost in OSPF, of which mppfd knows nothing.
+func (f *frr) databaseCommand() []string {
+	return []string{"vtysh", "--vty_socket", f.node.Dir, "-d", "ospfd", "-c", "show ip ospf database router json"}
+}
+
+func (b *bird) databaseCommand() []string {
+	return []string{"birdc", "-r", "-s", b.socket(), "show ospf state all igp_ospf_ipv4"}
+}
+
+// DatabaseCommand prints a router's link-state database, from any node. It is written as topology.command takes it.
+func (n *Node) DatabaseCommand() string {
+	return `["` + strings.Join(n.speaker.databaseCommand(), `", "`) + `"]`
+}
+
+// SetCost changes a link's cost in OSPF, and not in mppfd's configuration.
 func (l *Lab) SetCost(link int, cost int64) {
 	l.cfg.Links[link].Cost = cost
 	l.nodes[l.cfg.Links[link].A].speaker.updateCosts()

@@ -29,6 +29,8 @@ type ring struct {
 	links []analysis.Link
 	// plan is the one that steers the heavy prefixes.
 	plan optimizer.Plan
+	// dead names a router whose own traffic has no way.
+	dead string
 }
 
 func TestRing(t *testing.T) {
@@ -37,10 +39,13 @@ func TestRing(t *testing.T) {
 		for _, reflector := range []bool{false, true} {
 			t.Run(map[bool]string{false: "frr", true: "bird"}[bird]+map[bool]string{false: " mesh", true: " reflector"}[reflector], func(t *testing.T) {
 				t.Parallel()
-				r := &ring{Lab: lab.Start(t, lab.Ring(bird, reflector)), t: t}
+				s := lab.Ring(bird, reflector)
+				s.Config += checks
+				r := &ring{Lab: lab.Start(t, s), t: t}
 				r.d = r.StartDaemon()
 				r.observe()
 				r.steer()
+				r.wantHealthy()
 				r.loseAMember()
 				r.handBack()
 				r.changeTheBackboneUnseen()
@@ -77,8 +82,17 @@ func (r *ring) wantAllReach() {
 func (r *ring) predicted(load func(utilization.Usage) int64) error {
 	var plan optimizer.Plan
 	var network analysis.Network
-	if err := errors.Join(r.d.Get("/api/v1/plan", &plan), r.d.Get("/api/v1/network", &network)); err != nil || plan.Placed < plan.Offered {
-		return fmt.Errorf("%d flows are unplaced: %w", len(plan.Unplaced), err)
+	if err := errors.Join(r.d.Get("/api/v1/plan", &plan), r.d.Get("/api/v1/network", &network)); err != nil {
+		return err
+	}
+	stranded := plan.Offered - plan.Placed
+	for _, u := range plan.Unplaced {
+		if r.dead != "" && u.Router == r.dead {
+			stranded -= u.Rate
+		}
+	}
+	if stranded > 0 {
+		return fmt.Errorf("%d flows are unplaced", len(plan.Unplaced))
 	}
 	r.plan, r.links = plan, network.Links
 	loads := map[string]int64{}

@@ -24,6 +24,9 @@ type speaker interface {
 	// updateCosts has OSPF take the links' costs from the configuration again.
 	updateCosts()
 	setStub(on bool)
+	databaseCommand() []string
+	setWeight(on bool)
+	hide(loopbacks []netip.Addr)
 	sessions() (map[netip.Addr]Session, error)
 }
 
