@@ -85,15 +85,15 @@ func (o *overlay) takeRouters(t *Topology, fresh bool) {
 		o.report.differ("router %s (%s) is not in the file", r.Name, learnt.ID)
 	}
 	// A link that is held down gives no excuse: packets still cross it.
-	counted, real := newParts(t, func(l *Link) bool { return !l.Down }), newParts(t, (*Link).inIGP)
+	counted, actual := newParts(t, func(l *Link) bool { return !l.Down }), newParts(t, (*Link).inIGP)
 	countedMain, _ := counted.main(found)
-	realMain, _ := real.main(found)
+	actualMain, _ := actual.main(found)
 	for i, k := range o.place {
 		if k == none {
 			continue
 		}
 		r := &o.Routers[k]
-		r.NodeSID, r.Gone, r.Excused = cmp.Or(t.Routers[i].NodeSID, r.NodeSID), counted.of(i) != countedMain, fresh && real.of(i) != realMain
+		r.NodeSID, r.Gone, r.Excused = cmp.Or(t.Routers[i].NodeSID, r.NodeSID), counted.of(i) != countedMain, fresh && actual.of(i) != actualMain
 		if t.Routers[i].Overloaded && !r.Gone {
 			o.report.differ("router %s has the overload bit set, which adds %d to the cost of each link out of it", r.Name, noTransit)
 		}

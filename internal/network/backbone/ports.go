@@ -36,7 +36,9 @@ func (p *Ports) Take(readings counters.Readings, now time.Time, holdUp time.Dura
 		p.dampers = map[counters.Port]damper[Port]{}
 	}
 	for id := range readings {
-		p.dampers[id] = p.dampers[id]
+		if _, known := p.dampers[id]; !known {
+			p.dampers[id] = damper[Port]{}
+		}
 	}
 	for id, d := range p.dampers {
 		r, heard := readings[id]

@@ -29,8 +29,8 @@ func readPeerHeader(c *wire.Cursor) peerHeader {
 	const globalPeer, locRIBPeer = 0, 3
 	kind := c.Uint8()
 	h := peerHeader{global: kind == globalPeer, flags: c.Uint8()}
-	distinguisher := c.Uint32() | c.Uint32()
-	h.locRIB = kind == locRIBPeer && distinguisher == 0
+	distinguisher := [2]uint32{c.Uint32(), c.Uint32()}
+	h.locRIB = kind == locRIBPeer && distinguisher == [2]uint32{}
 	if h.flags&flagIPv6 == 0 {
 		c.Bytes(12)
 	}

@@ -107,7 +107,7 @@ func (s *Picture) NetworkOf(cfg *config.Config) *Network {
 		usage[l.Name] = l.Usage
 	}
 	for i, l := range n.Links {
-		n.Links[i].Usage = append(l.Usage, usage[l.Name]...)
+		n.Links[i].Usage = append(n.Links[i].Usage, usage[l.Name]...)
 	}
 	for i := range n.Edges {
 		n.Edges[i].Usage = old.Edges[i].Usage

@@ -80,9 +80,9 @@ func (s *scrape) counter(name, help string, value int, labels ...string) {
 	s.add(prometheus.CounterValue, name+"_total", help, float64(value), labels)
 }
 
-func (s *scrape) timestamp(name, help string, t time.Time, labels ...string) {
+func (s *scrape) timestamp(name, help string, t time.Time) {
 	if !t.IsZero() {
-		s.gauge(name+"_timestamp_seconds", help, float64(t.UnixMilli())/1000, labels...)
+		s.gauge(name+"_timestamp_seconds", help, float64(t.UnixMilli())/1000)
 	}
 }
 
