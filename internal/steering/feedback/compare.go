@@ -37,6 +37,8 @@ func (p *Ports) compare(now time.Time) (warnings, notes []string) {
 	var differing []int
 	for at, w := range p.watches {
 		port := &p.model.ports[at]
+		// A correction, and the moves that follow it, can make any load look expected.
+		full := !w.fullSince.IsZero() && now.Sub(w.fullSince) >= 2*p.cfg.Checks.Patience && port.load <= port.capacity
 		switch margin := max(p.cfg.Checks.Tolerance*port.capacity, (agreement-1)*scale*port.estimated); {
 		case !w.read || w.settled && math.Abs(w.measured-expected(at)) <= margin:
 			w.differsSince = time.Time{}
@@ -44,7 +46,10 @@ func (p *Ports) compare(now time.Time) (warnings, notes []string) {
 		case w.differsSince.IsZero():
 			w.differsSince = now
 		case now.Sub(w.differsSince) >= 2*p.cfg.Checks.Patience:
-			differing = append(differing, at)
+			differing, full = append(differing, at), false
+		}
+		if full && len(warnings) < mostNamed {
+			warnings = append(warnings, fmt.Sprintf("%s is full by its counters, though the plan has room: it carries %s of %s", port.name, format(w.measured), format(port.capacity)))
 		}
 	}
 	slices.SortStableFunc(differing, func(a, b int) int {
@@ -64,6 +69,7 @@ func (p *Ports) cause(at int, expected, scale float64) string {
 	port, measured := &p.model.ports[at], p.watches[at].measured
 	likePlain := math.Abs(measured-scale*p.model.plainLoad(at)) < math.Abs(measured-expected)/2
 	switch {
+	case likePlain && port.isExit() && measured > expected && p.steeredArrives():
 	case likePlain && port.isEntrance():
 		return "that is as under plain BGP, so its neighbor may ignore MEDs"
 	case likePlain && port.isExit():
@@ -78,8 +84,20 @@ func (p *Ports) cause(at int, expected, scale float64) string {
 		return "flow export may miss an interface, or give too low a sampling rate"
 	case port.estimated < port.given/2:
 		return "flow export may count traffic twice, or give too high a sampling rate"
-	case measured > expected:
-		return "its estimates may be too low, or leave traffic out"
+	case measured <= expected:
+		return "its estimates may be too high"
 	}
-	return "its estimates may be too high"
+	return "its estimates may be too low, or leave traffic out"
+}
+
+// steeredArrives reports whether some exit is steered to, and each that is carries what it should.
+func (p *Ports) steeredArrives() (some bool) {
+	for at, w := range p.watches {
+		if port := &p.model.ports[at]; port.isExit() && port.given > p.model.plainLoad(at)+1 {
+			if some = true; !w.settled || w.measured < port.given/agreement {
+				return false
+			}
+		}
+	}
+	return some
 }

@@ -50,6 +50,8 @@ type fit struct {
 	tolerance float64
 	watches   []*watch
 	beliefs   []*belief
+	// doubted says that a flow may not be where it is expected. One that is missing there is then no lighter for that.
+	doubted bool
 	// common is the scale on which edges agree, and witnessed that on which exits do.
 	common, witnessed float64
 
@@ -176,7 +178,7 @@ func (f *fit) target(at int) float64 {
 	case over && measured-p.load > overShare*margin:
 		f.urgent = true
 	case measured-p.load > riseShare*margin:
-	case p.load-measured <= margin:
+	case p.load-measured <= margin, f.doubted && p.load <= p.given+margin:
 		return p.load
 	case w.fitted && !w.moved:
 		measured = (measured + p.load) / 2
@@ -205,7 +207,7 @@ func (f *fit) attribute(at int, target float64) {
 		return !b.arrived || b.at != p.Direction || b.sure
 	})
 	switch {
-	case w.fitted && f.sum(arrived) > f.margin(at):
+	case w.fitted && !f.doubted && f.sum(arrived) > f.margin(at):
 		f.scale(at, arrived, target, false)
 		for _, part := range arrived {
 			b := f.beliefs[part.flow]
@@ -264,6 +266,9 @@ func (f *fit) scale(at int, parts []part, target float64, bounded bool) {
 			most = min(most, scaleBound*f.reference(part.flow, f.common))
 		}
 		f.rates[part.flow] = max(min(rate*math.Pow(ratio, part.share), max(most, rate)), given/widestBound)
+		if f.doubted {
+			f.rates[part.flow] = max(f.rates[part.flow], min(rate, given))
+		}
 	}
 	if bounded {
 		f.background[at] *= ratio

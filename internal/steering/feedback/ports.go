@@ -55,7 +55,9 @@ type watch struct {
 	}
 	// differsSince is zero while it carries what is expected.
 	differsSince time.Time
-	strikes      []time.Time
+	// fullSince is zero unless its counters show it to be full.
+	fullSince time.Time
+	strikes   []time.Time
 }
 
 type reading struct {
@@ -89,6 +91,8 @@ type Findings struct {
 type Ports struct {
 	Suspensions *Suspensions
 	Replan      func(cause string)
+	// Doubted, if set, reports whether some router is known to ignore steered routes.
+	Doubted func() bool
 
 	findings atomic.Pointer[Findings]
 	nothing  Findings
@@ -185,6 +189,9 @@ func (p *Ports) read(now time.Time, meter Meter) map[problem.Direction]int64 {
 		if w.read, w.settled = read, false; read {
 			all[of], w.readAt = bps, now
 		}
+		if w.fullSince = cmp.Or(w.fullSince, now); !read || bps == 0 || float64(bps) < saturated*p.model.ports[i].capacity {
+			w.fullSince = time.Time{}
+		}
 		if bps, ok := meter(of, w.since); ok {
 			all[of] = bps
 			w.confirm(reading{now, float64(bps)}, p.model.ports[i].load, p.cfg.Ports.Interval)
@@ -201,7 +208,7 @@ func (p *Ports) correct(now time.Time) {
 		p.correction = nil
 		return
 	}
-	f := fit{model: p.model, now: now, tolerance: p.cfg.Checks.Tolerance, watches: p.watches, beliefs: p.beliefs}
+	f := fit{model: p.model, now: now, tolerance: p.cfg.Checks.Tolerance, watches: p.watches, beliefs: p.beliefs, doubted: p.Doubted != nil && p.Doubted()}
 	next := f.run()
 	// Each correction makes a new plan, so all but an overload wait until the rates are half new.
 	if next != nil && !f.urgent && now.Sub(p.correctedAt) < p.cfg.Ports.Window/2 {

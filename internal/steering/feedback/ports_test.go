@@ -101,6 +101,38 @@ func TestARouterThatIgnoresTheRoutesIsWarnedOf(t *testing.T) {
 	}
 }
 
+func TestFlowsThatARouterKeepsAreNotTakenForLight(t *testing.T) {
+	w := newWorld(t, 1, even(2, 10*giga), even(14, giga), even(14, giga))
+	w.run(5 * time.Minute)
+	w.divert, w.ports.Doubted = func(int) int { return 0 }, func() bool { return true }
+	for range 20 {
+		w.run(time.Minute)
+		for _, prefix := range w.expectation.Problem.Prefixes {
+			if rate := prefix.Flows[0].Rate; rate < giga {
+				t.Fatalf("%s is taken to have %d", prefix.Prefix, rate)
+			}
+		}
+	}
+	if got := strings.Join(w.ports.Findings().Warnings, "\n"); !strings.Contains(got, "edge e0 (out)") && w.expectation.Plan.Complete() {
+		t.Errorf("the plan shows no overload, and the warnings are %q", got)
+	}
+}
+
+func TestAFullPortIsWarnedOfThoughItsLoadIsExpected(t *testing.T) {
+	w := newWorld(t, 1, even(1, 10*giga), even(1, 10*giga), even(1, 9.9*giga))
+	w.cfg.Ports.NoFeedback = true
+	if w.run(5 * time.Minute); !slices.Equal(w.ports.Findings().Warnings, []string{"edge e0 (out) is full by its counters, though the plan has room: it carries 10G of 10G"}) {
+		t.Errorf("the warnings are %q", w.ports.Findings().Warnings)
+	}
+}
+
+func TestLowEstimatesAreNotPutDownToARouter(t *testing.T) {
+	w := newWorld(t, 1, []float64{20 * giga, 1000 * giga}, even(5, 5*giga), even(5, 2.5*giga))
+	if w.run(10 * time.Minute); strings.Contains(strings.Join(w.ports.Findings().Warnings, ""), "router") || w.fullest() > 0.9 {
+		t.Errorf("the warnings are %q, and the loads %v", w.ports.Findings().Warnings, w.loads())
+	}
+}
+
 func TestSteeringThatDivertsTrafficIsSuspended(t *testing.T) {
 	for _, fromTheStart := range []bool{false, true} {
 		w := newWorld(t, 1, even(3, 10*giga), even(14, giga/2), even(14, giga/2))
