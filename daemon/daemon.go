@@ -101,6 +101,7 @@ func Run(ctx context.Context, options Options) error {
 	d.network = tracker.New(cfg, d.alerts, d.networkChanged)
 	d.suspensions.Changed, d.routers.Suspensions = d.suspensionChanged, &d.suspensions
 	d.ports.Suspensions, d.ports.Replan = &d.suspensions, d.triggers.ReplanNow
+	d.ports.Doubted = func() bool { return len(d.routers.Deviations()) > 0 }
 	d.routes = learnt.New(d.network.Config(), d.Log, d.guard, d.triggers)
 	d.estimates = estimates.New(d.Log, d.alerts, d.triggers.Replan)
 	_ = d.estimates.Reload(cfg) // it is reported, and must not keep mppfd's own sessions down

@@ -66,9 +66,16 @@ func TestALocRIBWithoutTheSteeredRouteSuspendsItsExit(t *testing.T) {
 	ams.announce("100.64.1.2", 64601, acmes)
 	steered := testbed.Update(route{LocalPref: 1000, Tags: []string{steeredTag}}.Wire(), netip.MustParseAddr("10.255.0.3"), 0, prefix)
 	ams.choose(steered)
-	ams.choose(testbed.Message(testbed.TypeUpdate, numbers(2, 0, 0)))
+	endOfRIB := testbed.Message(testbed.TypeUpdate, numbers(2, 0, 0))
+	ams.choose(endOfRIB)
 	b.Await("the feed", func() bool { s := b.Status().BMP; return len(s.Routers) == 1 && s.Routers[0].Messages == 3 })
 	awaitExit(t, b, far, "par")
+
+	// fra has as good an exit of its own, so it is only warned of.
+	atFra := dialStation(t, b, "fra", station)
+	atFra.choose(endOfRIB)
+	awaitDeviation(t, b, "fra", feedback.LocRIB)
+	atFra.choose(steered)
 	awaitNoWarning(t, b)
 
 	ams.choose(testbed.Update(nil, netip.Addr{}, 0, prefix))

@@ -135,9 +135,11 @@ func (f *feed) message(kind byte, c *wire.Cursor) error {
 	case h.locRIB:
 		if f.loc.take(kind, h, c, &f.update); kind == routeMonitoring {
 			f.state.Skipped.OtherInstance++
+			f.state.OnlyLocRIB = f.loc.isSent() && !f.state.givesExits()
 		}
 	case kind == routeMonitoring:
 		f.monitor(h, c)
+		f.state.OnlyLocRIB = f.state.OnlyLocRIB && !f.state.givesExits()
 	case !h.global || !h.external(f.asn):
 	case kind == peerUp:
 		f.up(h, readSession(c))

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -81,5 +82,19 @@ func TestLocRIB(t *testing.T) {
 				t.Errorf("%s: want %v, and no route taken; got the calls %q", name, c.lacks, &calls)
 			}
 		})
+	}
+}
+
+func TestALocRIBAloneIsNoFault(t *testing.T) {
+	whole := inLocRIB(0, 0, endOfRIB(bgp.RF_IPv4_UC))
+	for messages, faulty := range map[string]bool{string(whole): false, string(whole) + string(update(0, false, via(theirAS))): true} {
+		f := newFeed("ams", ourAS, quietLog(), new(recorder))
+		if err := f.read(strings.NewReader(messages)); !errors.Is(err, io.EOF) {
+			t.Fatal(err)
+		}
+		r := f.state
+		if r.Connected, r.Since = true, time.Now().Add(-time.Hour); (r.Fault() != nil) != faulty {
+			t.Errorf("with routes from before the policy %v: got %v", faulty, r.Fault())
+		}
 	}
 }

@@ -17,6 +17,8 @@ type Router struct {
 	Since     time.Time `json:"since"`
 	// PostPolicy is set once it has sent a message from behind its import policy.
 	PostPolicy bool `json:"post_policy"`
+	// OnlyLocRIB marks a feed that gives no exits, and only shows which routes the router has chosen.
+	OnlyLocRIB bool `json:"only_loc_rib,omitempty"`
 	// Peers counts its external sessions that are up, and Loading those without End-of-RIB.
 	Peers   int `json:"peers"`
 	Loading int `json:"loading"`
@@ -37,6 +39,9 @@ type Router struct {
 }
 
 func (r Router) onlyPrePolicy() bool { return !r.firstPrePolicy.IsZero() && !r.hasPostPolicy }
+
+// givesExits reports whether it tries to, if only from before the policy.
+func (r Router) givesExits() bool { return r.PostPolicy || !r.firstPrePolicy.IsZero() }
 
 // Skipped counts route monitoring messages by why they gave no route.
 type Skipped struct {
@@ -63,6 +68,7 @@ func (r Router) Fault() error {
 		return fmt.Errorf("router %s has lost its BMP connection", r.Name)
 	case r.Unreadable > 0:
 		return fmt.Errorf("router %s sent UPDATEs by BMP that cannot be read, so %d of its sessions are no exits, and may hide a customer's route", r.Name, r.Unreadable)
+	case r.OnlyLocRIB:
 	case !r.PostPolicy && time.Since(r.Since) > patience, r.onlyPrePolicy() && time.Since(r.firstPrePolicy) > patience:
 		return fmt.Errorf("router %s sends no post-policy routes by BMP, so its feed is not used: have it monitor unicast post-policy", r.Name)
 	}

@@ -25,7 +25,7 @@ func (s *scrape) feeds(now *status.Status) {
 func (s *scrape) bmp(station *bmp.Status) {
 	s.counter("bmp_refused_connections", "BMP connections from addresses of no router.", int(station.Refused))
 	for _, r := range station.Routers {
-		s.gauge("bmp_feed_up", "1 if the router is connected by BMP and sends post-policy routes.", truth(r.Connected && r.PostPolicy), "router", r.Name)
+		s.gauge("bmp_feed_up", "1 if the router is connected by BMP and sends post-policy routes, or only its Loc-RIB.", truth(r.Connected && (r.PostPolicy || r.OnlyLocRIB)), "router", r.Name)
 		s.counter("bmp_messages", "BMP messages on the router's latest connection.", int(r.Messages), "router", r.Name)
 		for reason, n := range r.Skipped.ByReason() {
 			s.counter("bmp_skipped_messages", "Route monitoring messages that gave no route.", int(n), "router", r.Name, "reason", reason)

@@ -43,7 +43,7 @@ func (s *Status) printFeeds(out *terminal.Output) {
 		var rows [][]string
 		for _, r := range s.BMP.Routers {
 			state := learnt.Down
-			if r.Complete() {
+			if r.Complete() || r.Connected && r.OnlyLocRIB {
 				state = learnt.Up
 			} else if r.Connected {
 				state = learnt.Loading

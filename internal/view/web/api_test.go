@@ -19,7 +19,7 @@ var paths = []string{
 	"/", "/healthz", "/metrics", "/api/v1/status", "/api/v1/network", "/api/v1/plan", "/api/v1/prefixes", "/api/v1/lsps",
 	"/api/v1/changes", "/api/v1/explain?prefix=" + far, "/api/v1/neighbor?name=acme",
 	"/api/v1/events", "/api/v1/history?edge=par-out", "/api/v1/heaviest?link=ams-fra",
-	"/api/v1/mirror", "/api/v1/preview/state", "/api/v1/preview/routes?prefix=" + far,
+	"/api/v1/mirror", "/api/v1/preview/state", "/api/v1/preview/traffic", "/api/v1/preview/network", "/api/v1/unconfigured", "/api/v1/preview/routes?prefix=" + far,
 }
 
 type listing[T any] struct {

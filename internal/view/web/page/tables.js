@@ -29,7 +29,8 @@ const feeds = ({ topology, traffic, bmp }) => [
   ...(traffic.live?.collector.exporters ?? []).map((e) => (
     { router: e.router, kind: `${e.protocol || 'flows'} from ${e.address}`, state: e.state, taken: e.counted, unit: 'record', left: e.dropped })),
   ...(bmp?.routers ?? []).map((r) => ({
-    router: r.router, kind: 'BMP', state: !r.connected ? 'down' : r.post_policy && !r.loading && !r.unreadable ? 'up' : 'loading',
+    router: r.router, kind: r.only_loc_rib ? 'BMP, only the Loc-RIB' : 'BMP',
+    state: !r.connected ? 'down' : r.only_loc_rib || r.post_policy && !r.loading && !r.unreadable ? 'up' : 'loading',
     taken: r.announced, unit: 'route', left: r.skipped,
   })),
 ];
