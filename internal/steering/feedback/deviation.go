@@ -68,16 +68,20 @@ func (e *Evidence) cause(prefix netip.Prefix, t testimony, suspects map[string]b
 	if prefix.Addr().Is6() {
 		hop = exit.Loopback6
 	}
+	var innocent string
+	if t.witness == Reflector {
+		innocent = ". If it sends the reflector backups, set checks.reflectors: false"
+	}
 	mapped := e.Topology != nil && hop.Is4() // OSPFv2 knows nothing of IPv6
 	switch {
 	case cfg.BGP.NextHop == "neighbor":
-		return "either it cannot resolve the neighbor's address as a next hop, or " + weight
+		return "either it cannot resolve the neighbor's address as a next hop, or " + weight + innocent
 	case mapped && !e.Topology.Advertises(hop):
 		return fmt.Sprintf("most likely it cannot resolve the next hop %s, which no router advertises in the IGP", hop)
 	case yieldsElsewhere:
 		return fmt.Sprintf("most likely it cannot resolve the next hop %s, since it follows steered routes to other exits", hop)
 	case !mapped:
-		return fmt.Sprintf("either it cannot resolve the next hop %s, or %s", hop, weight)
+		return fmt.Sprintf("either it cannot resolve the next hop %s, or %s%s", hop, weight, innocent)
 	}
-	return fmt.Sprintf("most likely %s; or else it cannot resolve the next hop %s", weight, hop)
+	return fmt.Sprintf("most likely %s; or else it cannot resolve the next hop %s%s", weight, hop, innocent)
 }

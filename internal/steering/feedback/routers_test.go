@@ -119,6 +119,7 @@ func TestARouterThatIgnoresSteeredRoutesIsNamed(t *testing.T) {
 	}{
 		"it follows":           {},
 		"no topology":          {accusation{kept: both}, "either it cannot resolve the next hop 10.255.0.3, or it gives its own routes a weight", 0},
+		"it may send backups":  {accusation{kept: both}, "set checks.reflectors: false", 0},
 		"the IGP has the hop":  {accusation{kept: both, add: igp("10.255.0.0/24")}, "most likely it gives its own routes a weight", 0},
 		"the IGP lacks it":     {accusation{kept: both, add: igp("10.255.0.2/32")}, "10.255.0.3, which no router advertises", 0},
 		"it follows another":   {accusation{kept: both[:1], add: igp("10.255.0.0/24")}, "most likely it cannot resolve the next hop 10.255.0.3, since", 0},
