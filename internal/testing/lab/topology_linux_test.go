@@ -142,7 +142,15 @@ func (r *ring) loseARouter() {
 	})
 	r.timed("the plan fits", start, r.fits)
 	r.Eventually(r.statusIs(func(s *status.Status) bool {
-		return slices.ContainsFunc(s.Sessions, func(s learnt.Session) bool { return s.Router == "r4" && s.Neighbor == "" && s.State != learnt.Up && s.Excused })
+		return slices.ContainsFunc(s.Sessions, func(s learnt.Session) bool {
+			return s.Router == "r4" && s.Neighbor == "" && s.State != learnt.Up && s.Excused
+		})
 	}))
 	r.Throughout(time.Second, r.fits)
+
+	// It forwards again, and still has no session to mppfd.
+	r.Node(r.dead).Run("ip", "link", "set", "link2", "up")
+	r.Eventually(r.statusIs(func(s *status.Status) bool {
+		return s.Steered == 0 && slices.Contains(s.Warnings, "no IPv4 prefix is steered: router r4 has no session")
+	}))
 }
