@@ -1,6 +1,6 @@
 # As it is, this file starts a daemon that listens on loopback and dials nothing. Describe your
 # network by editing it: the lines that begin with "# " explain, the others that begin with "#" are
-# examples. /usr/share/doc/mppfd/configuration.md lists every key.
+# examples. /usr/share/doc/mppfd/going-live.md has the steps, and configuration.md lists every key.
 #
 # After a change: mppfd check && systemctl reload mppfd
 
@@ -27,10 +27,15 @@ routers:
   #- {name: fra, loopback: 10.255.0.2, address: 10.0.0.2}
 
 # The backbone. The cost is the IGP metric, and the capacity holds in each direction.
+# To learn it from the IGP, leave links out and add one of these:
+# `topology: {bgp_ls: [ams]}`
+# `topology: {command: [vtysh, -c, show ip ospf database router json]}`
 #links:
 #  - {a: ams, b: fra, cost: 10, capacity: 100G}
 
-# The ports to the outside.
+# The ports to the outside. To read their speed and load by SNMP, add:
+# `ports: {snmp: [{community_file: snmp.community}]}`
+# Once the routers' sessions are up, `mppfd import --running` prints edges and neighbors.
 #edges:
 #  - {name: ams-1, router: ams, ingress_capacity: 10G, egress_capacity: 10G}
 #  - {name: fra-1, router: fra, ingress_capacity: 10G, egress_capacity: 10G}
