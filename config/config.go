@@ -26,6 +26,8 @@ type Config struct {
 	Traffic   Traffic    `key:"traffic"`
 	Optimizer Optimizer  `key:"optimizer"`
 	Steering  Steering   `key:"steering"`
+	Billing   []Contract `key:"billing"`
+	Savings   Savings    `key:"savings"`
 	Standby   Standby    `key:"standby"`
 	LSP       LSP        `key:"lsp"`
 
@@ -69,7 +71,7 @@ type Routes struct {
 type Optimizer struct {
 	Algorithm      string  `key:"algorithm" oneof:"selective refined mppf btf mppf-ni ics bgp"`
 	MaxUtilization float64 `key:"max_utilization" range:"0.01 1"`
-	// OnlyOverloads keeps selective from steering a prefix for gain.
+	// OnlyOverloads keeps selective from steering a prefix for gain, or for a bill.
 	OnlyOverloads bool `key:"only_overloads"`
 	// Exits is "best" for those that tie for the best LOCAL_PREF, or "any".
 	Exits string `key:"exits" oneof:"best any"`
@@ -132,6 +134,7 @@ func defaults() *Config {
 		Topology: defaultTopology(),
 		Ports:    Ports{Interval: 10 * time.Second},
 		Checks:   Checks{Tolerance: 0.05, Patience: 45 * time.Second, Suspension: time.Hour},
+		Savings:  Savings{MaxExtraCost: 1<<32 - 1, MaxExtraASHops: 2},
 		Traffic:  Traffic{Collector: defaultCollector()},
 		Standby:  Standby{TakeoverAfter: 3 * time.Second},
 		LSP:      defaultLSP(),

@@ -110,6 +110,10 @@ func decodeText(dir, text string, into reflect.Value, tags reflect.StructTag) (e
 		*p, err = parseRate(text)
 	case *Listener:
 		*p, err = parseListener(text)
+	case *Percentile:
+		*p, err = parsePercentile(text)
+	case *TimeZone:
+		*p, err = parseTimeZone(text)
 	case *Agent:
 		*p, err = parseAgent(text)
 	case *netip.AddrPort:

@@ -19,6 +19,7 @@ var neverEmpty = []string{
 	"optimizer.max_as_path_length", "optimizer.max_extra_as_hops", "optimizer.respect_med",
 	"steering.max_prefixes", "steering.max_moves", "steering.min_gain", "steering.move_interval", "steering.hold_down",
 	"steering.leave_alone", "traffic.max_age", "neighbors[].prefixes", "bgp.rpki",
+	"savings.max_extra_cost", "savings.max_extra_as_hops",
 	"routers[].max_prefixes", "routers[].ttl_security", "neighbors[].sessions[].max_prefixes", "neighbors[].sessions[].ttl_security",
 }
 
@@ -30,6 +31,7 @@ var seldomEmpty = []string{
 	"bgp.prefix_lengths.min4", "bgp.prefix_lengths.max4", "bgp.prefix_lengths.min6", "bgp.prefix_lengths.max6",
 	"routers[].reflector", "routers[].password_file", "neighbors[].sessions[].password_file", "edges[].egress_cost",
 	"traffic.collector.max_flows", "lsp.max_colors",
+	"billing", "savings", "savings.file", "billing[].commit", "billing[].percentile", "billing[].start_day", "billing[].time_zone", "billing[].count",
 	"topology", "topology.bgp_ls", "topology.command", "topology.file", "ports", "ports.snmp",
 }
 

@@ -92,6 +92,7 @@ func (c *Config) check(f *faults) {
 	c.checkCollector(f, routers, edges)
 	c.checkBMP(f, routers)
 	c.checkSteering(f, edges)
+	c.checkBilling(f, edges)
 	c.checkTopology(f, routers)
 	c.checkPorts(f, routers)
 	if !c.Topology.HasSource() {

@@ -21,6 +21,7 @@ import (
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/network/tracker"
 	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/planning/billing"
 	"github.com/mppfd/mppfd/internal/planning/planner"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
@@ -72,6 +73,7 @@ type daemon struct {
 	suspensions feedback.Suspensions
 	ports       feedback.Ports
 	routers     feedback.Routers
+	accountant  *billing.Accountant
 	// station is nil without bmp.listen.
 	station *bmp.Station
 
@@ -102,6 +104,7 @@ func Run(ctx context.Context, options Options) error {
 	d.suspensions.Changed, d.routers.Suspensions = d.suspensionChanged, &d.suspensions
 	d.ports.Suspensions, d.ports.Replan = &d.suspensions, d.triggers.ReplanNow
 	d.routes = learnt.New(d.network.Config(), d.Log, d.guard, d.triggers)
+	d.accountant = billing.NewAccountant(d, d.alerts, d.triggers.Replan)
 	d.estimates = estimates.New(d.Log, d.alerts, d.triggers.Replan)
 	_ = d.estimates.Reload(cfg) // it is reported, and must not keep mppfd's own sessions down
 	if d.speaker, err = bgp.Start(cfg, d.Log, listener{d.routes, &d.network.Feeds}); err != nil {
@@ -135,12 +138,12 @@ func Run(ctx context.Context, options Options) error {
 	for _, run := range []func(context.Context){
 		func(ctx context.Context) { d.guard.Run(ctx, d.routes, d.speaker) },
 		func(ctx context.Context) { systemd.Watchdog(ctx, d.Healthy) },
-		func(ctx context.Context) { d.estimates.Follow(ctx, d.written) },
+		func(ctx context.Context) { d.estimates.Follow(ctx, d.Written) },
 		func(ctx context.Context) { d.pingSpeaker(ctx, speakerDeadline) },
 		func(ctx context.Context) { d.pingTable(ctx, tableDeadline) },
 		func(ctx context.Context) { d.history.Advise(ctx, d.Log, d.enforcer.Current) },
 		d.routes.Run, d.routes.Sweep, d.standby.Run, d.runStation, d.traffic.Run, d.watchLog, watcher.Run, watcher.RecordLoads,
-		d.network.Run, d.checkPorts, d.checkRouters,
+		d.network.Run, d.checkPorts, d.checkRouters, d.accountant.Run, d.followSamples,
 	} {
 		tasks.Go(func() error { run(rest); return nil })
 	}
@@ -185,12 +188,14 @@ func (d *daemon) newPlanner(cfg *config.Config) *planner.Planner {
 	}
 }
 
-func (d *daemon) written() *config.Config { return d.routes.Config().AsWritten() }
+// Written is part of billing.Daemon.
+func (d *daemon) Written() *config.Config { return d.routes.Config().AsWritten() }
 
 func (d *daemon) mode() config.Mode { return d.routes.Snapshot().Mode }
 
 func (d *daemon) planChanged(last, next *planning.Planned, cause string) {
 	d.history.Record(d.Log, last, next, cause)
+	d.accountant.Wake()
 	systemd.Status(fmt.Sprintf("%s: %d prefixes planned", d.mode(), next.Plan.SteeredPrefixes()))
 }
 

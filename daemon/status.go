@@ -38,6 +38,7 @@ func (d *daemon) Status() *status.Status {
 	s.Reload = d.lastReload
 	d.mu.Unlock()
 	d.reportFeeds(s)
+	s.Billing = d.accountant.Standing().Statements
 	counts := d.guard.Counts()
 	s.Steered, s.SteeredPrefixes, s.Notes, s.OneExit = counts.Routes, counts.Prefixes, d.history.Notes(), oneExit(c.Snapshot)
 
@@ -46,7 +47,7 @@ func (d *daemon) Status() *status.Status {
 		warn("%v", err)
 	}
 	seen, advice := d.reportNetwork(s)
-	s.Warnings, s.Notes = append(s.Warnings, seen...), slices.Concat(s.Notes, advice)
+	s.Warnings, s.Notes = append(s.Warnings, seen...), slices.Concat(s.Notes, advice, s.Billing.Notes())
 	if latest == nil {
 		warn("there is no plan yet: the tables are still arriving")
 		s.Warnings = append(s.Warnings, c.Faults()...)

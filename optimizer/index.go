@@ -33,7 +33,7 @@ func (p *Problem) prepare() (*plainbgp.Model, *names, error) {
 func (p *Problem) index(order []weighed) *indexed.Problem {
 	n := &indexed.Problem{
 		Edges: len(p.Edges), MaxUtilization: p.MaxUtilization, MaxPaths: p.MaxPaths, IGPPaths: p.IGPPaths,
-		LabelSwitched: p.LabelSwitched, MaxSteered: p.MaxSteered,
+		LabelSwitched: p.LabelSwitched, MaxSteered: p.MaxSteered, MaxExtraCost: p.MaxExtraCost,
 	}
 	for _, l := range p.Links {
 		a, b := p.Routers[l.A], p.Routers[l.B]
@@ -62,6 +62,17 @@ func (p *Problem) index(order []weighed) *indexed.Problem {
 	for _, h := range p.Neighbors {
 		n.Neighbors = append(n.Neighbors, indexed.Neighbor{Name: h.Name, Edges: [2][]int{h.Edges4, h.Edges6}})
 	}
+	for _, l := range p.Levels {
+		level := indexed.Level{Contract: l.Contract, Out: l.Out, Rate: l.Rate, Price: l.Price, Free: l.Free}
+		for _, edge := range l.Edges {
+			resource := n.Ingress(edge)
+			if l.Out {
+				resource = n.Egress(edge)
+			}
+			level.Resources = append(level.Resources, resource)
+		}
+		n.Levels = append(n.Levels, level)
+	}
 	p.indexPrefixes(n, order)
 	return n
 }
@@ -88,6 +99,7 @@ func (p *Problem) indexPrefixes(n *indexed.Problem, order []weighed) {
 			exits = append(exits, indexed.Exit{
 				Port: int32(p.exitPort(x)), Edge: int32(x.Edge), Neighbor: int32(x.Neighbor), Rank: x.Rank, Ineligible: x.Ineligible != "",
 				TieBreak: x.TieBreak, PathClass: x.PathClass, LosesOnMED: x.LosesOnMED, Hidden: x.Hidden, Inferior: x.Inferior, Backup: x.Backup,
+				NoSaving: x.NoSaving,
 			})
 		}
 		for _, f := range given.Flows {

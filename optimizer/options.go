@@ -22,7 +22,7 @@ type Options struct {
 	// name what is gone. ICS and BGP ignore it.
 	Previous *Plan
 	Calm     Calm
-	// OnlyOverloads keeps Selective from steering a prefix for gain.
+	// OnlyOverloads keeps Selective from steering a prefix for gain, or for a level.
 	OnlyOverloads bool
 	// LeastHarm makes the algorithms of one exit look after what they cannot place, as Selective always does. A
 	// heavy prefix goes where it harms least and others make way, and pins and drains hold. That may place less.

@@ -39,8 +39,10 @@ type Plan struct {
 
 	// Moves lists the prefixes that differ from Options.Previous.
 	Moves []Move `json:"moves,omitempty"`
-	// Deferred counts the moves for gain that Calm.MaxMoves left for a later plan.
+	// Deferred counts the moves for gain, or for a bill, that Calm.MaxMoves left for a later plan.
 	Deferred int `json:"deferred_moves,omitempty"`
+	// Bursts lists the levels that are let go, each at the cost of a free sample.
+	Bursts []Burst `json:"bursts,omitempty"`
 	// Upgrades lists where more capacity would help most, best first. Refined and Selective fill it.
 	Upgrades []Upgrade `json:"upgrades,omitempty"`
 	// TimedOut says that a deadline cut the search short, so the same input may give another plan.
@@ -97,6 +99,8 @@ type Why struct {
 	Bottleneck *Bottleneck `json:"bottleneck,omitempty"`
 	BGPLoad    int64       `json:"bgp_load_bps,omitempty"`
 	Capacity   int64       `json:"capacity_bps,omitempty"`
+	// Contract is the one whose level it keeps clear of.
+	Contract string `json:"contract,omitempty"`
 	// Cost is that of the prefix's traffic, and BGPCost what it would be unsteered.
 	Cost    int64 `json:"cost"`
 	BGPCost int64 `json:"bgp_cost"`
@@ -115,6 +119,8 @@ const (
 	// ForOverload: on plain BGP's way it would overload the bottleneck, or all but do so.
 	ForOverload Reason = "overload"
 	ForGain     Reason = "gain"
+	// ForBill: on plain BGP's way it would take a contract over its level, or all but do so.
+	ForBill Reason = "bill"
 	// ForCalm: it has no other reason any more, but is Held.
 	ForCalm Reason = "hold_down"
 )
@@ -178,6 +184,8 @@ const (
 	CauseLost Cause = "lost"
 	// CauseGain: the new place is cheaper by more than Calm.MinGain.
 	CauseGain Cause = "gain"
+	// CauseBill: it brings a contract down toward its level. Calm limits it as it does a gain.
+	CauseBill Cause = "bill"
 	// CauseUnneeded: it goes back to better routes, or Selective hands it back to plain BGP.
 	CauseUnneeded Cause = "unneeded"
 )

@@ -29,6 +29,28 @@ type Problem struct {
 	// MaxSteered caps the prefixes that Selective steers. Zero means no cap. Those steered for a drain do not
 	// count, and pins hold beyond it.
 	MaxSteered int
+
+	// Levels are what Selective keeps contracts to, as far as capacities and calm allow.
+	Levels []Level
+	// MaxExtraCost is how much longer than under plain BGP a flow's way may get for the sake of a level.
+	MaxExtraCost int64
+}
+
+// Level is the most that one direction of a contract's edges should carry together.
+type Level struct {
+	Burst
+	Edges []int `json:"-"`
+	Rate  int64 `json:"rate_bps"`
+	// Price ranks the levels: where one must be passed, the cheapest is.
+	Price float64 `json:"price"`
+	// Free is for how many more samples it can be passed at no cost. A plan spends as few levels' samples as it can.
+	Free int `json:"free_samples"`
+}
+
+// Burst names one direction of a contract.
+type Burst struct {
+	Contract string `json:"contract"`
+	Out      bool   `json:"out"`
 }
 
 // Router is a node of the backbone.
@@ -131,6 +153,8 @@ type Exit struct {
 	Inferior bool
 	// Backup marks a route that its neighbor wants used only if its others have no room.
 	Backup bool
+	// NoSaving forbids using it for the sake of a level.
+	NoSaving bool
 }
 
 // Flow is the paper's t(h,k). A neighbor has several to one prefix only if they differ in Ingress;

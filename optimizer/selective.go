@@ -16,6 +16,9 @@ func solveSelective(ctx context.Context, b *plainbgp.Model, n *names, options Op
 	together(func() { unsteered = b.Cost() }, func() {
 		if previous := options.Previous; previous != nil && len(previous.Prefixes) > 0 {
 			settings.InForce, settings.Overloaded = newMatcher(b, n, previous).steerings(), !previous.Complete()
+			for _, l := range b.Levels {
+				settings.Bursting = append(settings.Bursting, slices.Contains(previous.Bursts, Burst{l.Contract, l.Out}))
+			}
 		}
 	})
 	if options.noBounds {

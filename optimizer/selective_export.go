@@ -35,6 +35,9 @@ func exportSelective(b *plainbgp.Model, result *selective.Result) *Plan {
 	for _, move := range result.Moves {
 		plan.Moves = append(plan.Moves, Move{b.Prefixes[move.Prefix].Prefix, Cause(move.Cause)})
 	}
+	for _, level := range result.Bursts {
+		plan.Bursts = append(plan.Bursts, Burst{b.Levels[level].Contract, b.Levels[level].Out})
+	}
 	plan.Deferred, plan.TimedOut = result.Deferred, result.TimedOut
 	return plan
 }
@@ -130,7 +133,7 @@ func (w *selectiveWriter) steered(given *indexed.Prefix, s *selective.Steering, 
 }
 
 func (w *selectiveWriter) why(found selective.Why) *Why {
-	why := &Why{Reason: Reason(found.Reason), BGPLoad: int64(math.Round(found.PlainLoad))}
+	why := &Why{Reason: Reason(found.Reason), Contract: found.Contract, BGPLoad: int64(math.Round(found.PlainLoad))}
 	why.Cost, why.WideCost = indexed.CostOf(found.Cost).Fields()
 	why.BGPCost, why.WideBGPCost = indexed.CostOf(found.PlainCost).Fields()
 	if found.Resource != None {

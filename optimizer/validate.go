@@ -1,6 +1,7 @@
 package optimizer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -52,7 +53,7 @@ func (p *Problem) validate() (*names, error) {
 	errs[1] = p.validateParallelLinks()
 	n.edges, errs[2] = indexByName("edge", p.Edges, func(e Edge) string { return e.Name })
 	n.neighbors, errs[3] = indexByName("neighbor", p.Neighbors, func(h Neighbor) string { return h.Name })
-	errs[4] = p.validateNetwork()
+	errs[4] = cmp.Or(p.validateNetwork(), p.validateLevels())
 	err := errors.Join(errs[:]...)
 	if err == nil {
 		n.prefixes, err = p.validatePrefixes()
@@ -121,6 +122,29 @@ func (p *Problem) validateNetwork() error {
 					return fmt.Errorf("neighbor %q is on edge %d, which does not exist", h.Name, e)
 				}
 			}
+		}
+	}
+	return nil
+}
+
+func (p *Problem) validateLevels() error {
+	type direction struct {
+		edge int
+		out  bool
+	}
+	if p.MaxExtraCost < 0 {
+		return fmt.Errorf("MaxExtraCost is %d: want 0 or more", p.MaxExtraCost)
+	}
+	taken := map[direction]bool{}
+	for _, l := range p.Levels {
+		if l.Rate < 0 || l.Price < 0 || math.IsNaN(l.Price) || math.IsInf(l.Price, 0) {
+			return fmt.Errorf("contract %q has the level %d and the price %v: want 0 or more", l.Contract, l.Rate, l.Price)
+		}
+		for _, e := range l.Edges {
+			if !within(e, p.Edges) || taken[direction{e, l.Out}] {
+				return fmt.Errorf("contract %q has edge %d: want one that exists, in one level for each direction", l.Contract, e)
+			}
+			taken[direction{e, l.Out}] = true
 		}
 	}
 	return nil

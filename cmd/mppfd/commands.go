@@ -12,6 +12,7 @@ func commands() []*cobra.Command {
 		checkCommand(),
 		policyCommand(),
 		planCommand(),
+		replayCommand(),
 		lspCommand(),
 		ilpCommand(),
 		paperCommand(),

@@ -18,19 +18,25 @@ import (
 	"github.com/mppfd/mppfd/optimizer"
 )
 
+var errNoRoutes = errors.New("no routes to plan with: set routes.file or give --routes")
+
 // files reads the routes and traffic, and prints how they were read.
 func (n *networkFlags) files(cmd *cobra.Command, cfg *config.Config) (*problem.Files, error) {
 	files, err := problem.ReadFiles(cfg, routefile.Options{Progress: cmd.ErrOrStderr(), AllowTruncated: n.allowTruncated})
 	if err != nil {
 		return nil, err
 	}
-	for _, reading := range files.Readings {
+	printReadings(cmd, files.Readings, files.Notes)
+	return files, nil
+}
+
+func printReadings(cmd *cobra.Command, readings, notes []string) {
+	for _, reading := range readings {
 		fmt.Fprintln(cmd.ErrOrStderr(), "read:", terminal.Printable(reading))
 	}
-	for _, note := range files.Notes {
+	for _, note := range notes {
 		fmt.Fprintln(cmd.ErrOrStderr(), "note:", terminal.Printable(note))
 	}
-	return files, nil
 }
 
 // inputs reads everything that planning offline needs.
@@ -45,10 +51,15 @@ func (n *networkFlags) inputs(cmd *cobra.Command) (*config.Config, *problem.File
 func (n *networkFlags) inputsOf(cmd *cobra.Command, cfg *config.Config) (*config.Config, *problem.Files, error) {
 	switch {
 	case cfg.Routes.File == "":
-		return nil, nil, errors.New("no routes to plan with: set routes.file or give --routes")
+		return nil, nil, errNoRoutes
 	case cfg.Traffic.File == "" && len(cfg.Traffic.Estimates) == 0:
 		return nil, nil, errors.New("no traffic to plan for: set traffic.file or give --traffic")
 	}
+	return n.mapped(cmd, cfg)
+}
+
+// mapped reads the source of topology, and then the files.
+func (n *networkFlags) mapped(cmd *cobra.Command, cfg *config.Config) (*config.Config, *problem.Files, error) {
 	cfg, warnings, err := withTopology(cmd.Context(), cfg)
 	if err != nil {
 		return nil, nil, err

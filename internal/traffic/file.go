@@ -1,6 +1,8 @@
 package traffic
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/mppfd/mppfd/config"
@@ -35,6 +37,15 @@ func ReadFile(path string, cfg *config.Config) (*File, error) {
 
 // Read reads a traffic file, and returns the series that its flows sum up as well.
 func Read(source *input.File, cfg *config.Config) (*File, *Series, error) {
+	return read(source, cfg, false)
+}
+
+// ReadSeries is Read for a file whose steps are each to be played. They need real times.
+func ReadSeries(source *input.File, cfg *config.Config) (*File, *Series, error) {
+	return read(source, cfg, true)
+}
+
+func read(source *input.File, cfg *config.Config, played bool) (*File, *Series, error) {
 	file, index := &File{Packed: source.Compressed() || workbook.Detect(source)}, names.New(cfg)
 	t, err := table.Open(source, spec(cfg, index))
 	if err != nil {
@@ -44,7 +55,11 @@ func Read(source *input.File, cfg *config.Config) (*File, *Series, error) {
 	if err := r.readRows(); err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", t.Title(), err)
 	}
+	r.played = played
 	series, how, seriesErr := r.series()
+	if seriesErr == nil && played && !series.Dated {
+		seriesErr = cmp.Or(r.clock.doubt, errors.New("it is no series: want a column named time, with values such as 2026-06-01T00:05:00Z"))
+	}
 	if file.Notes, err = t.Finish(); err != nil {
 		return nil, nil, err
 	}

@@ -22,6 +22,8 @@ type reader struct {
 	senders *senders
 	sum     *sum
 	clock   clock
+	// played says that each step is planned for, and not a statistic of them.
+	played bool
 	// amount is colRate or colVolume.
 	amount int
 	// byAddress says that the destinations are addresses, as those of single flow records are.

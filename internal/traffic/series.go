@@ -66,6 +66,9 @@ func (s *Series) flow(i int32, bps float64) Flow {
 	return Flow{Neighbor: from.neighbor, Router: from.router, Ingress: from.ingress, Prefix: s.keys[i].prefix(), Rate: int64(math.Round(min(bps, 2*maxTotal)))}
 }
 
+// Len counts the steps.
+func (s *Series) Len() int { return len(s.starts) }
+
 // Steps yields the steps in order. An interval for which the file has no row at all is left out.
 func (s *Series) Steps() iter.Seq[Step] {
 	return func(yield func(Step) bool) {

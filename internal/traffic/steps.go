@@ -241,6 +241,9 @@ func (r *reader) describe(s *Series) string {
 	}
 	want := strings.Replace(string(statistic(r.cfg)), string(P95), "95th percentile", 1)
 	how := fmt.Sprintf("a series, planned for each flow's %s of %d intervals", want, len(s.starts))
+	if r.played {
+		how = fmt.Sprintf("a series of %d intervals", len(s.starts))
+	}
 	if !s.Dated {
 		return how
 	}

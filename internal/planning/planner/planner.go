@@ -7,7 +7,6 @@ import (
 	"maps"
 	"net/netip"
 	"reflect"
-	"slices"
 	"time"
 
 	"github.com/mppfd/mppfd/config"
@@ -48,6 +47,8 @@ type Feedback interface {
 	Correction() *problem.Correction
 	// NoEntrances names the neighbors to which none may be recommended at present.
 	NoEntrances() map[string]bool
+	// Levels are what the contracts should be kept to.
+	Levels() []optimizer.Level
 }
 
 // Enforcer puts plans into force.
@@ -76,20 +77,19 @@ type Planner struct {
 	Alerts   *task.Alerts
 	Deadline *task.Deadline
 
-	held              map[netip.Prefix]time.Time
-	nextGain, retryAt time.Time
+	calm    planning.Calm
+	retryAt time.Time
 }
 
 // Run plans until ctx ends.
 func (p *Planner) Run(ctx context.Context) {
-	p.held = map[netip.Prefix]time.Time{}
 	if !p.awaitTables(ctx) {
 		return
 	}
 	p.Triggers.take()
 	p.cycle(ctx, "start-up")
 	for {
-		due := p.Triggers.due(p.Routes.Config().Steering.Settle, task.Earliest(p.retryAt, p.nextChance()))
+		due := p.Triggers.due(p.Routes.Config().Steering.Settle, task.Earliest(p.retryAt, p.calm.NextChance(p.Enforcer.Current())))
 		var alarm <-chan time.Time
 		switch {
 		case ctx.Err() != nil:
@@ -130,26 +130,12 @@ func (p *Planner) awaitTables(ctx context.Context) bool {
 	}
 }
 
-// nextChance is when a move for gain that had to wait may be made.
-func (p *Planner) nextChance() (when time.Time) {
-	for _, until := range p.held {
-		when = task.Earliest(when, until)
-	}
-	if current := p.Enforcer.Current(); current != nil && current.Plan.Deferred > 0 && !p.nextGain.IsZero() {
-		when = task.Earliest(when, p.nextGain)
-	}
-	return when
-}
-
 func (p *Planner) cycle(ctx context.Context, cause string) {
-	cfg, now := p.Routes.Config(), time.Now()
+	cfg := p.Routes.Config()
 	p.Deadline.Set(cfg.Optimizer.TimeLimit + slack)
 	defer p.Deadline.Clear()
 	p.retryAt = time.Time{}
-	maps.DeleteFunc(p.held, func(_ netip.Prefix, until time.Time) bool { return !now.Before(until) })
-	if !now.Before(p.nextGain) {
-		p.nextGain = time.Time{}
-	}
+	p.calm.Expire(time.Now())
 
 	if p.Standby.Follow(cause) {
 		return
@@ -163,7 +149,7 @@ func (p *Planner) cycle(ctx context.Context, cause string) {
 		err = p.Enforcer.Enforce(ctx, next, cause)
 	}
 	if taken := p.Enforcer.Current(); taken != nil && (last == nil || taken.Plan != last.Plan) {
-		p.holdDown(taken)
+		p.calm.Note(time.Now(), taken)
 	}
 	if err != nil {
 		p.retryAt = time.Now().Add(retryPause)
@@ -184,7 +170,7 @@ func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.P
 	sessions := p.Routes.Sessions()
 	cfg := sessions.Config()
 	live := p.live(sessions)
-	live.MaxPrefixes, live.Held = cfg.Steering.MaxPrefixes, slices.Collect(maps.Keys(p.held))
+	live.MaxPrefixes, live.Held = cfg.Steering.MaxPrefixes, p.calm.Held()
 	if last != nil && !last.Enforced {
 		live.Unannounced = func(netip.Prefix) bool { return true }
 	}
@@ -201,7 +187,7 @@ func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.P
 		next.Problem, next.Plan, next.At, next.Took = last.Problem, last.Plan, last.At, last.Took
 		return next, nil
 	}
-	solved, err := planning.Solve(ctx, cfg, next.Problem, planning.Options{InForce: live.InForce, NoGain: stale || !p.nextGain.IsZero()})
+	solved, err := planning.Solve(ctx, cfg, next.Problem, planning.Options{InForce: live.InForce, NoGain: stale || !p.calm.NextGain().IsZero()})
 	if err != nil {
 		return nil, err
 	}
@@ -220,7 +206,9 @@ func (p *Planner) pose(sessions *learnt.Sessions, flows []traffic.Flow, live pro
 func (p *Planner) live(sessions *learnt.Sessions) problem.Live {
 	noEntrances := maps.Collect(maps.All(sessions.Policies.NoEntrances))
 	maps.Copy(noEntrances, p.Feedback.NoEntrances())
-	return problem.Live{Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(sessions.Config()), NoEntrances: noEntrances}
+	return problem.Live{
+		Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(sessions.Config()), NoEntrances: noEntrances, Levels: p.Feedback.Levels(),
+	}
 }
 
 // Pose returns the routes and traffic as they are now, with no plan for them. It is safe for concurrent use.
@@ -230,17 +218,4 @@ func (p *Planner) Pose(latest *optimizer.Plan, unannounced func(netip.Prefix) bo
 	live := p.live(sessions)
 	live.InForce, live.Unannounced = latest, unannounced
 	return p.pose(sessions, flows, live, seen)
-}
-
-// holdDown starts the waits that follow moves for gain.
-func (p *Planner) holdDown(planned *planning.Planned) {
-	steering, now := &planned.Config.Steering, time.Now()
-	for _, move := range planned.Plan.Moves {
-		if move.Cause == optimizer.CauseGain {
-			p.nextGain = now.Add(max(steering.MoveInterval, steering.Settle))
-			if steering.HoldDown > 0 {
-				p.held[move.Prefix] = now.Add(steering.HoldDown)
-			}
-		}
-	}
 }

@@ -52,6 +52,7 @@ func (s *surroundings) Enforce(_ context.Context, next *planning.Planned, cause 
 func (*surroundings) Ready() bool                     { return true }
 func (*surroundings) Correction() *problem.Correction { return nil }
 func (*surroundings) NoEntrances() map[string]bool    { return nil }
+func (*surroundings) Levels() []optimizer.Level       { return nil }
 
 func TestChangesSettleAndAFailureIsRetried(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {

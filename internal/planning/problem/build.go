@@ -32,6 +32,8 @@ type Live struct {
 	NoEntrances map[string]bool
 	// Held lists the prefixes that may not move for gain.
 	Held []netip.Prefix
+	// Levels have no edges yet. Those of a contract that is not configured are left out.
+	Levels []optimizer.Level
 }
 
 type builder struct {
@@ -52,6 +54,7 @@ func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, liv
 		Problem: network(selector, live.Down), selector: selector, table: table, live: live,
 		index: make(map[netip.Prefix]int32, len(flows)/4),
 	}
+	b.addLevels()
 	b.addFlows(flows)
 	b.markDrains()
 	b.Prefixes = slices.DeleteFunc(b.Prefixes, func(p optimizer.Prefix) bool { return len(p.Flows) == 0 })
@@ -67,6 +70,23 @@ func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, liv
 		}
 	}
 	return b.Problem
+}
+
+func (b *builder) addLevels() {
+	cfg := b.selector.Config()
+	if !cfg.Saves() {
+		return
+	}
+	b.MaxExtraCost = cfg.Savings.MaxExtraCost
+	for _, level := range b.live.Levels {
+		if i := slices.IndexFunc(cfg.Billing, func(c config.Contract) bool { return c.Name == level.Contract }); i >= 0 {
+			level.Edges = nil
+			for _, name := range cfg.Billing[i].Edges {
+				level.Edges = append(level.Edges, b.selector.Edge(name))
+			}
+			b.Levels = append(b.Levels, level)
+		}
+	}
 }
 
 func (b *builder) recallEntrances() {
@@ -169,14 +189,14 @@ func (b *builder) add(prefix netip.Prefix, a *exits.Assessment) {
 	for place, c := range a.Candidates {
 		exit := optimizer.Exit{
 			Edge: c.Edge, Neighbor: c.Neighbor, Rank: c.Rank + 1, Ineligible: c.Ineligible,
-			TieBreak: int32(place), PathClass: c.PathClass(), LosesOnMED: c.LosesOnMED, Hidden: c.Hidden, Backup: c.Backup,
+			TieBreak: int32(place), PathClass: c.PathClass(), LosesOnMED: c.LosesOnMED, Hidden: c.Hidden, Backup: c.Backup, NoSaving: c.NoSaving,
 		}
 		switch i := slices.IndexFunc(out, func(e optimizer.Exit) bool { return e.Edge == c.Edge }); {
 		case i < 0:
 			out = append(out, exit)
 		case out[i].Ineligible != "" && c.Ineligible == "":
 			out[i].Neighbor, out[i].Ineligible, out[i].PathClass, out[i].Inferior = c.Neighbor, "", exit.PathClass, exit.Rank > out[i].Rank
-			out[i].Backup = c.Backup
+			out[i].Backup, out[i].NoSaving = c.Backup, c.NoSaving
 		case exit.Rank == out[i].Rank && !exit.Hidden:
 			out[i].Hidden = false
 		}

@@ -52,6 +52,8 @@ type Running struct {
 	// Suspended holds the edges to which nothing is steered for a while, and NoEntrances the like for neighbors.
 	Suspended   map[string]bool `json:"suspended,omitempty"`
 	NoEntrances map[string]bool `json:"no_entrances,omitempty"`
+	// Levels are what it keeps the contracts to.
+	Levels []optimizer.Level `json:"levels,omitempty"`
 }
 
 // Measured is what a daemon has from its collector.
@@ -184,7 +186,7 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 
 // live is what the daemon would know after the reload.
 func (r *Running) live(cfg *config.Config) problem.Live {
-	live := problem.Live{MaxPrefixes: cfg.Steering.MaxPrefixes, Held: r.Held, NoEntrances: r.NoEntrances, Down: map[*config.Session]bool{}}
+	live := problem.Live{MaxPrefixes: cfg.Steering.MaxPrefixes, Held: r.Held, NoEntrances: r.NoEntrances, Levels: r.Levels, Down: map[*config.Session]bool{}}
 	if !r.HeldBack {
 		live.InForce = r.State.Plan
 	}

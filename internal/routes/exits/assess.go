@@ -56,6 +56,8 @@ type Candidate struct {
 	LosesOnMED bool
 	// Backup marks a route that is to serve only where the better ones of its neighbor, or of customers, have no room.
 	Backup bool
+	// NoSaving marks a route whose AS_PATH is too long to be taken for a lower bill.
+	NoSaving bool
 	// Held marks a route of one of mppfd's own sessions, and Hidden one of those that the routers are not sent.
 	Held, Hidden bool
 
@@ -312,6 +314,7 @@ func (s *Selector) restrict(prefix netip.Prefix, candidates []Candidate, isOwn b
 		case s.cfg.Optimizer.RespectMED:
 			c.Backup = slices.ContainsFunc(candidates, c.isBackupOf)
 		}
+		c.NoSaving = best >= 0 && c.pathLen > candidates[best].pathLen+s.cfg.Savings.MaxExtraASHops
 		c.Ineligible, c.Unwanted = cmp.Or(c.Ineligible, unsafe, unwanted), unsafe == "" && (c.Unwanted || unwanted != "")
 	}
 }

@@ -126,6 +126,9 @@ func (s *scrape) status(now *status.Status) {
 		s.session(session)
 	}
 	s.feeds(now)
+	for _, c := range now.Billing {
+		s.contract(c)
+	}
 	if now.InForce != nil {
 		s.inForce(now.InForce)
 	}

@@ -121,6 +121,8 @@ func (s Shift) Why() string {
 		return "to relieve an overload"
 	case optimizer.CauseGain:
 		return "it costs less"
+	case optimizer.CauseBill:
+		return "to lower the bill"
 	}
 	return ""
 }

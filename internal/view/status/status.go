@@ -46,6 +46,8 @@ type Status struct {
 	// Deviations lists the routers that have not chosen steered routes, and Suspensions where nothing is steered for that or a like reason.
 	Deviations  []feedback.Deviation  `json:"deviations,omitempty"`
 	Suspensions []feedback.Suspension `json:"suspensions,omitempty"`
+	// Billing has an entry for each contract, once there is a plan.
+	Billing Statements `json:"billing,omitempty"`
 	// BMP is nil without bmp.listen.
 	BMP *bmp.Status `json:"bmp,omitempty"`
 	// Plan is nil until the first plan is made.

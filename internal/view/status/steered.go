@@ -73,7 +73,7 @@ func (s *Selection) String() string {
 		optimizer.Reason
 		words string
 	}{
-		{optimizer.ForOverload, "against overloads"}, {optimizer.ForGain, "for gain"}, {optimizer.ForDrain, "for drains"},
+		{optimizer.ForOverload, "against overloads"}, {optimizer.ForGain, "for gain"}, {optimizer.ForBill, "for the bill"}, {optimizer.ForDrain, "for drains"},
 		{optimizer.ForPin, "for pins"}, {optimizer.ForCalm, "until steering.hold_down ends"},
 	} {
 		if n := s.Reasons[reason.Reason]; n > 0 {
@@ -129,6 +129,8 @@ func Because(why *optimizer.Why) string {
 		return bottleneck.String() + " is drained"
 	case optimizer.ForGain:
 		return "it saves " + terminal.Percent(1-optimizer.Widen(why.Cost, why.WideCost)/optimizer.Widen(max(why.BGPCost, 1), why.WideBGPCost)) + " of its cost"
+	case optimizer.ForBill:
+		return "it keeps contract " + why.Contract + " to its level"
 	case optimizer.ForCalm:
 		return "it moved lately, and waits for steering.hold_down"
 	case optimizer.ForOverload:

@@ -34,6 +34,7 @@ func (s *Status) Print(w io.Writer) error {
 	s.printTopology(&out)
 	s.printTraffic(&out)
 	s.printPlan(&out)
+	s.printBill(&out)
 	if last := s.Changes.Last; last != nil {
 		where := ""
 		if s.InForce != nil && !last.Enforced {
@@ -53,6 +54,7 @@ func (s *Status) Print(w io.Writer) error {
 	if s.Plan != nil && s.Plan.Selection != nil {
 		s.Plan.Selection.Table(&out, s.followsPlan())
 	}
+	s.printContracts(&out)
 	s.printSessions(&out)
 	s.printFeeds(&out)
 	s.printNetwork(&out)

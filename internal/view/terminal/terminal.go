@@ -122,6 +122,14 @@ func Cost(cost int64, wide float64) string {
 	return fmt.Sprint(cost)
 }
 
+// Money prints an amount of no stated currency, with cents only if it is small.
+func Money(amount float64) string {
+	if amount < 1000 {
+		return strconv.FormatFloat(amount, 'f', 2, 64)
+	}
+	return strconv.FormatFloat(amount, 'f', 0, 64)
+}
+
 // Count gives a number with its noun.
 func Count(n int, one, many string) string {
 	if n == 1 {

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning/billing"
 	"github.com/mppfd/mppfd/internal/planning/whatif"
 	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/explain"
@@ -47,6 +48,7 @@ func (a api) register(mux *http.ServeMux) {
 			reply(w, running)
 		}
 	}))
+	get("samples", a.serveSamples)
 	get("heaviest", a.withPlan(serveHeaviest))
 	get("history", a.withPlan(a.serveHistory))
 	get("changes", changeList.serve(analysis.Planned, func(analysis.View) []status.Change { return a.Changes() }))
@@ -123,6 +125,15 @@ func (a api) serveRoutes(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	reply(w, a.Routes(prefixes))
+}
+
+func (a api) serveSamples(w http.ResponseWriter, r *http.Request) {
+	var first billing.Slot
+	if since := r.URL.Query().Get("since"); since != "" && first.UnmarshalText([]byte(since)) != nil {
+		wellFormed(w, fmt.Errorf("since %.80q: want a time such as 2026-06-01T00:00:00Z", since))
+		return
+	}
+	reply(w, a.Samples(first))
 }
 
 // events leaves out the plans that were only shown, but in the plan's view.

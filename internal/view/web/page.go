@@ -17,7 +17,10 @@ var pageFiles embed.FS
 
 // document is the page with its style and scripts inside it, so that it can also be saved as one file.
 // Saved is JSON, in which encoding/json has escaped every "<".
-type document struct{ Policy, Style, Library, Script, Saved string }
+type document struct {
+	Policy, Style, Library, Script, Saved string
+	layout                                string
+}
 
 // source joins embedded files. Browsers read CRLF, which a checkout may bring, as LF before they hash.
 func source(names ...string) string {
@@ -32,13 +35,18 @@ func source(names ...string) string {
 	return strings.ReplaceAll(all.String(), "\r\n", "\n")
 }
 
-// newDocument allows the page its own style and scripts, connections to connect, and nothing else.
 func newDocument(connect, saved string) *document {
 	d := &document{
 		Style: source("uplot/uPlot.min.css", "style.css"), Library: source("cytoscape/cytoscape.min.js", "uplot/uPlot.iife.min.js"), Saved: saved,
 		Script: source("dom.js", "figures.js", "prefixes.js", "address.js", "source.js", "table.js", "tables.js", "search.js",
 			"layout.js", "labels.js", "map.js", "graph.js", "summary.js", "panel.js", "main.js"),
+		layout: "index.html",
 	}
+	return d.allow(connect)
+}
+
+// allow gives the page its own style and scripts, connections to connect, and nothing else.
+func (d *document) allow(connect string) *document {
 	hash := func(text string) string {
 		sum := sha256.Sum256([]byte(text))
 		return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
@@ -49,7 +57,7 @@ func newDocument(connect, saved string) *document {
 }
 
 func (d *document) write(w io.Writer) error {
-	return template.Must(template.New("page").Parse(source("index.html"))).Execute(w, d)
+	return template.Must(template.New("page").Parse(source(d.layout))).Execute(w, d)
 }
 
 func pageHandler() http.HandlerFunc {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/internal/network/backbone"
+	"github.com/mppfd/mppfd/internal/planning/billing"
 	"github.com/mppfd/mppfd/internal/planning/whatif"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/reload"
@@ -51,6 +52,8 @@ type Daemon interface {
 	Traffic() []traffic.Flow
 	// Unconfigured lists the routers' sessions that the configuration lacks.
 	Unconfigured() []learnt.Stranger
+	// Samples gives those of the contracts from a slot on.
+	Samples(first billing.Slot) *billing.Mirror
 	// Settings is what a preview compares the new configuration with.
 	Settings() *reload.Running
 }

@@ -41,6 +41,18 @@ type Problem struct {
 	IGPPaths       bool
 	LabelSwitched  bool
 	MaxSteered     int
+	Levels         []Level
+	MaxExtraCost   int64
+}
+
+// Level is the most that some resources should carry together.
+type Level struct {
+	Contract  string
+	Out       bool
+	Resources []int
+	Rate      int64
+	Price     float64
+	Free      int
 }
 
 // Router is a node of the backbone.
@@ -93,10 +105,10 @@ type Prefix struct {
 // Exit is a port that has a route to a prefix.
 type Exit struct {
 	// Edge is the port, or None if that is a router's own.
-	Port, Edge, Neighbor                             int32
-	TieBreak, PathClass                              int32
-	Ineligible, LosesOnMED, Hidden, Inferior, Backup bool
-	Rank                                             int
+	Port, Edge, Neighbor                                       int32
+	TieBreak, PathClass                                        int32
+	Ineligible, LosesOnMED, Hidden, Inferior, Backup, NoSaving bool
+	Rank                                                       int
 }
 
 // Flow is the traffic of one source to a prefix.

@@ -24,6 +24,7 @@ const (
 	lost     Cause = "lost"
 	overload Cause = "overload"
 	gain     Cause = "gain"
+	bill     Cause = "bill"
 	unneeded Cause = "unneeded"
 )
 
@@ -33,8 +34,8 @@ type Move struct {
 	Cause  Cause
 }
 
-// replan starts from the plan in force, and returns how many moves for gain it leaves for later.
-func (p *planner) replan() (deferred int) {
+// replan starts from the plan in force, and returns the levels that it lets go, and how many moves it leaves for later.
+func (p *planner) replan() (bursts []int, deferred int) {
 	p.budget = laterEffort
 	p.resume()
 	for r, limit := range p.limit {
@@ -59,7 +60,14 @@ func (p *planner) replan() (deferred int) {
 	if now := p.excessOf(p.load); !now.none() && p.worseThanPlain(now) {
 		p.startOver()
 	}
-	return deferred
+	left := p.MaxMoves
+	for _, cause := range p.causes {
+		if cause == gain {
+			left--
+		}
+	}
+	bursts, waiting := p.keepLevels(left)
+	return bursts, deferred + waiting
 }
 
 // settle makes the present choices the baseline, and gives those that moved a cause.
@@ -185,11 +193,12 @@ func (p *planner) handBack() {
 		again = false
 		for _, k := range p.steeredPrefixes() {
 			now, prefix := p.chosen[k], &p.Prefixes[k]
-			if p.forced(k) || p.stillGains(k) || prefix.Held && now.inferior == 0 && now.cost <= p.plain[k].cost && !p.OnlyOverloads {
+			harmless := now.inferior == 0 && now.cost <= p.plain[k].cost && !p.OnlyOverloads || p.maySave(k, now)
+			if p.forced(k) || p.stillGains(k) || prefix.Held && harmless {
 				continue
 			}
 			to := p.plain[k]
-			if p.tightest(now, to) != none {
+			if !p.hasRoom(k, to) {
 				if to = p.offInferior(k); to == nil {
 					continue
 				}
@@ -211,10 +220,16 @@ func (p *planner) offInferior(k int32) *choice {
 	if sets := p.sets.promising(c, 0, 1, infinity); len(sets) > 0 {
 		to = p.build(c, sets[0].set)
 	}
-	if putBack(); to == nil || to.inferior > 0 || p.tightest(now, to) != none {
+	if putBack(); to == nil || to.inferior > 0 || !p.hasRoom(k, to) {
 		return nil
 	}
 	return to
+}
+
+// hasRoom reports whether a prefix can move and leave the margin free, of each limit and each level.
+func (p *planner) hasRoom(k int32, to *choice) bool {
+	now := p.chosen[k]
+	return p.tightest(now, to) == none && (now.steered() && !p.maySave(k, now) || p.tightestLevel(now, to) == none)
 }
 
 // tightest returns the fullest resource that a move would load further, and beyond the margin; or None.
@@ -260,7 +275,7 @@ func (p *planner) gainOf(k int32) move {
 		return move{}
 	}
 	if c := p.candidatesOf(k); c != nil && p.mayGain(k) && cost-c.leastCost >= p.worthSteering(cost) {
-		if m := p.bestMove(k); m.to != nil && p.gains(k, m.to) && p.tightest(p.chosen[k], m.to) == none {
+		if m := p.bestMove(k); m.to != nil && p.gains(k, m.to) && p.hasRoom(k, m.to) {
 			return m
 		}
 	}
@@ -282,7 +297,7 @@ func (p *planner) withMoreMembers(k int32) (best move) {
 		putBack := p.lift(now)
 		wider := p.build(c, members|x.bit)
 		if putBack(); wider != nil && wider.cost-now.cost < best.value && wider.inferior <= now.inferior &&
-			slices.ContainsFunc(wider.legs, func(l leg) bool { return l.exit == x.port }) && p.tightest(now, wider) == none {
+			slices.ContainsFunc(wider.legs, func(l leg) bool { return l.exit == x.port }) && p.hasRoom(k, wider) {
 			best, members = move{k, wider, wider.cost - now.cost}, wider.members
 		}
 	}

@@ -32,6 +32,8 @@ type exit struct {
 	rivals   uint64
 	cost     float64
 	inferior bool
+	// noSaving forbids it for the sake of a level.
+	noSaving bool
 }
 
 // head is a router at which flows may enter.
@@ -57,6 +59,8 @@ type sender struct {
 	flows []int32
 	// Its entrances are those from first to end, plain BGP's first.
 	first, end int
+	// plainCost is the most that a bit/s of it costs under plain BGP. It is zero without levels.
+	plainCost float64
 }
 
 type entrance struct {
@@ -122,7 +126,9 @@ func (p *planner) listExits(c *candidates) {
 			x.Neighbor != none && slices.ContainsFunc(prefix.Flows, func(f indexed.Flow) bool { return f.Neighbor == x.Neighbor }) {
 			continue
 		}
-		c.exits = append(c.exits, exit{bit: 1 << j, port: x.Port, cost: float64(p.Ports[x.Port].EgressCost), inferior: x.Rank > best || x.Inferior || x.Backup})
+		c.exits = append(c.exits, exit{
+			bit: 1 << j, port: x.Port, cost: float64(p.Ports[x.Port].EgressCost), inferior: x.Rank > best || x.Inferior || x.Backup, noSaving: x.NoSaving || x.Backup,
+		})
 		class := slices.IndexFunc(firsts, x.Ties)
 		if class < 0 {
 			class, firsts, c.classes = len(firsts), append(firsts, x), append(c.classes, 0)
@@ -157,6 +163,10 @@ func (p *planner) listSenders(c *candidates) {
 		}
 		s := &c.senders[same]
 		s.rate, s.flows = s.rate+float64(f.Rate), append(s.flows, int32(i))
+		for j := 0; p.levels.of != nil && j < len(p.Parts(prefix.First+i)); j++ {
+			cost, _ := p.Distance(p.Entrance[prefix.First+i], p.Parts(prefix.First + i)[j].Exit)
+			s.plainCost = max(s.plainCost, float64(cost))
+		}
 	}
 	slices.SortStableFunc(c.senders, func(a, b sender) int { return cmp.Compare(b.rate, a.rate) })
 	for i := range c.senders {

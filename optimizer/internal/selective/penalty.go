@@ -53,6 +53,14 @@ func (p *planner) added(r int32, rate float64) float64 {
 	return p.penalty(r, p.load[r]+rate) - p.penalty(r, p.load[r])
 }
 
+// addedAtPort is added for the resource of a port, which may count toward a level.
+func (p *planner) addedAtPort(r int, rate float64) float64 {
+	if p.levels.keeping {
+		return p.added(int32(r), rate) + p.addedToLevel(r, rate)
+	}
+	return p.added(int32(r), rate)
+}
+
 // weighPath returns what a rate adds to the cost and the penalties on a path.
 func (p *planner) weighPath(on *path, rate float64) float64 {
 	sum := rate * on.cost

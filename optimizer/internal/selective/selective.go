@@ -1,4 +1,5 @@
-// Package selective starts from plain BGP, and steers a prefix only to end an overload or for a gain worth having.
+// Package selective starts from plain BGP, and steers a prefix only to end an overload, for a gain worth having, or to keep
+// a contract to its level.
 // A steered prefix has a set of exits, of which each router takes its nearest.
 package selective
 
@@ -29,6 +30,8 @@ type Options struct {
 	InForce map[int32]*Steering
 	// Overloaded says that not all fitted that plan.
 	Overloaded bool
+	// Bursting says of each level whether that plan let it go.
+	Bursting []bool
 }
 
 // Steering is what a plan does with a prefix.
@@ -48,6 +51,8 @@ type Result struct {
 	Full     []int32
 	Moves    []Move
 	Deferred int
+	// Bursts lists the levels that are let go.
+	Bursts   []int
 	TimedOut bool
 }
 
@@ -57,6 +62,7 @@ type planner struct {
 	rules
 	penalties
 	scale
+	levels   levels
 	ctx      context.Context
 	timedOut bool
 	// inForce holds the choices of the plan in force that steer, and lost the prefixes whose choice cannot be kept.
@@ -116,11 +122,13 @@ func Solve(ctx context.Context, m *plainbgp.Model, plainCost float64, options Op
 	p.penalties = penalties{knee: slices.Clone(p.limit), slope: make([]float64, len(p.limit)), maxPrice: p.ceiling()}
 	p.leastGain = max(leastShare*p.plainCost, 1)
 	p.charge = max(p.leastGain, leastShare*p.unit*p.offered/10)
+	p.indexLevels()
 	result := new(Result)
 	if options.InForce == nil {
 		p.planAfresh()
+		result.Bursts, _ = p.keepLevels(len(p.all))
 	} else {
-		result.Deferred = p.replan()
+		result.Bursts, result.Deferred = p.replan()
 		result.Moves = p.moves()
 	}
 	result.Steered, result.Full, result.TimedOut = p.steerings(), p.admit(), p.timedOut

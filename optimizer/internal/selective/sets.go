@@ -72,14 +72,14 @@ func (s *setSearch) fillTable() (least float64) {
 		rate, best := from.size(), noWay
 		for e := from.first; e < from.end; e++ {
 			in := s.entrances[e]
-			entering := s.added(int32(s.Ingress(int(in.port))), rate)
+			entering := s.addedAtPort(s.Ingress(int(in.port)), rate)
 			for _, r := range s.heads[in.head].nearest {
 				x, at := &s.exits[r.exit], e*n+r.exit
 				_, weight := s.pathFor(r.pair, rate, false)
-				if s.table[at] = entering + weight + rate*s.exitCost(x); s.hairpin(in.port, x.port) {
+				if s.table[at] = entering + weight + rate*s.exitCost(x); s.hairpin(in.port, x.port) || s.levels.keeping && s.tooFar(from, x, r.distance) {
 					s.table[at] = noWay
 				}
-				s.atExit[at] = s.added(int32(s.Egress(int(x.port))), rate)
+				s.atExit[at] = s.addedAtPort(s.Egress(int(x.port)), rate)
 				best = min(best, s.table[at]+s.atExit[at])
 			}
 		}
@@ -155,7 +155,7 @@ func (s *setSearch) score(set uint64) scoredSet {
 	}
 	for j, rate := range s.leaving {
 		if rate > 0 {
-			sum += s.added(int32(s.Egress(int(s.exits[j].port))), rate)
+			sum += s.addedAtPort(s.Egress(int(s.exits[j].port)), rate)
 		}
 	}
 	s.effort += len(s.entrances) + len(s.exits)
@@ -223,11 +223,11 @@ func (p *planner) bestWay(c *candidates, from *sender, set uint64) (best leg, to
 	for _, in := range c.entrances[from.first:from.end] {
 		h := &c.heads[in.head]
 		r := h.member(set)
-		if r == nil || p.hairpin(in.port, c.exits[r.exit].port) {
+		if r == nil || p.hairpin(in.port, c.exits[r.exit].port) || p.levels.keeping && p.tooFar(from, &c.exits[r.exit], r.distance) {
 			continue
 		}
 		x := &c.exits[r.exit]
-		weight := p.added(int32(p.Ingress(int(in.port))), rate) + p.added(int32(p.Egress(int(x.port))), rate) + rate*p.exitCost(x)
+		weight := p.addedAtPort(p.Ingress(int(in.port)), rate) + p.addedAtPort(p.Egress(int(x.port)), rate) + rate*p.exitCost(x)
 		if weight+rate*r.distance >= least {
 			continue
 		}

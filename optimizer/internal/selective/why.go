@@ -10,6 +10,7 @@ type Why struct {
 	Resource        int32
 	PlainLoad       float64
 	Cost, PlainCost float64
+	Contract        string
 }
 
 func (p *planner) why(k int32) Why {
@@ -26,6 +27,8 @@ func (p *planner) why(k int32) Why {
 		w.Reason = "drain"
 	case p.stillGains(k) && (r == none || p.plainLoad[r] <= p.limit[r]+trifle):
 		w.Reason, w.Resource = "gain", none
+	case (r == none || p.plainLoad[r] <= p.limit[r]+trifle) && p.maySave(k, c) && p.tightestLevel(c, plain) != none:
+		w.Reason, w.Resource, w.Contract = "bill", none, p.Levels[p.tightestLevel(c, plain)].Contract
 	case r != none:
 		w.Reason, w.PlainLoad = "overload", p.plainLoad[r]
 	}

@@ -15,6 +15,13 @@ function scaled(n) {
 
 const rate = (bps) => `${scaled(bps).join(' ')}b/s`;
 
+const money = (amount) => amount.toLocaleString('en', { minimumFractionDigits: amount < 1000 ? 2 : 0, maximumFractionDigits: amount < 1000 ? 2 : 0 });
+
+function costChange(cost, plain) {
+  if (cost === plain) return '±0%';
+  return plain ? (cost < plain ? '−' : '+') + percent(Math.abs(cost / plain - 1), 1) : 'higher';
+}
+
 // percent never rounds to 100% or 0% what is not exactly that.
 function percent(share, digits = 0) {
   if (share === Infinity) return 'no capacity';
@@ -74,6 +81,9 @@ const shareText = (share) => (share > 1 ? '▲ ' : '') + percent(share);
 
 const meter = (share) => el(`span.meter.${band(share)}`,
   el('span.track', el('i', { css: { width: `${100 * Math.min(1, share)}%` } })), el('b', shareText(share)));
+
+const tile = (title, figure, details, bad) => el('div.card.tile', el('h2', title), el(bad ? 'strong.bad' : 'strong', figure),
+  details.map((detail) => detail && el('p', detail)));
 
 const dash = () => el('span.muted.dash', '–');
 

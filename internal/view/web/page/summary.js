@@ -36,17 +36,9 @@ function alerts() {
   return [items.slice(0, shown), items.length > shown && el('details', el('summary', `${items.length - shown} more`), items.slice(shown))];
 }
 
-const tile = (title, figure, details, bad) => el('div.card.tile', el('h2', title), el(bad ? 'strong.bad' : 'strong', figure),
-  details.map((detail) => detail && el('p', detail)));
-
 const wide = (item, key) => item[`wide_${key}`] ?? item[key];
 const peak = (strain) => shareOf(strain.fullest, 'plan'); // a strain has its own load in that field
 const fullestName = ({ fullest: u }) => u && [pick(u.kind, u.name), ` ${u.direction}`];
-
-function costChange(cost, plain) {
-  if (cost === plain) return '±0%';
-  return plain ? (cost < plain ? '−' : '+') + percent(Math.abs(cost / plain - 1), 1) : 'higher';
-}
 
 function costNote(plan) {
   const { load } = plan, [cost, bound] = [wide(plan, 'cost'), wide(plan, 'lower_bound')];
@@ -67,6 +59,11 @@ function trafficTile({ plan, traffic, role }) {
   const unplaced = plan && plan.offered_bps - plan.placed_bps;
   return tile('Traffic', plan ? rate(plan.offered_bps) : '–',
     [role === 'standby' ? 'As the primary has it' : flows, plan && (unplaced ? `The plan leaves ${rate(unplaced)} unplaced` : 'The plan places all of it')]);
+}
+
+function billTile({ billing, mode }) {
+  const [now, planned, plain] = Object.keys(views).map((view) => billing.reduce((sum, c) => sum + c[view].expected_bill, 0));
+  return tile('Expected bill', money(now), [`${sentence(costChange(now, plain))} against plain BGP`, mode === 'observe' && `Would be ${costChange(planned, plain)} under the plans`]);
 }
 
 function offlineTiles({ plan }) {
@@ -96,6 +93,7 @@ function tiles() {
       [count(status.steered_routes, 'route'), plan && (whole ? count(plan.lsps, 'LSP') : `Would be ${number(plan.prefixes)} under the plan`)]),
     load ? tile(`Cost ${when}`, sentence(costChange(wide(load, 'cost'), wide(load, 'bgp_cost'))),
       ['Against plain BGP', whole ? costNote(plan) : `Would be ${plannedCost(plan)} under the plan`]) : tile(`Cost ${when}`, '–', [unknown]),
+    status.billing && billTile(status),
     trafficTile(status),
     tile('Sessions up', `${up} of ${sessions.length}`, [down ? `${down} down` : 'None down', silent > 0 && `${silent} not known`], down > 0),
   ];

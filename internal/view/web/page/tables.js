@@ -15,6 +15,12 @@ const usageColumns = (...titles) => titles.map((title, i) => ({
     : dash()),
 }));
 
+// besidePlain is a figure of a contract in the view that is shown.
+const besidePlain = (title, key, format) => ({
+  ...figure(title, key, format, (c) => c[state.view][key]),
+  cell: (c) => [format(c[state.view][key]), state.view !== 'bgp' && el('p.muted', `${format(c.bgp[key])} under plain BGP`)],
+});
+
 // troubleFirst puts what is down first, then the fullest.
 const troubleFirst = (items, kind) => [...items].sort((a, b) => (outOfService(b, kind) === 'down') - (outOfService(a, kind) === 'down') ||
   (a.usage ? fullness(b, state.view) - fullness(a, state.view) : 0));
@@ -44,7 +50,7 @@ const eventLooks = {
 
 function shiftItem(s) {
   const from = s.from && exitPicks(s.from.split(' + ')), to = s.to && exitPicks(s.to.split(' + '));
-  const causes = { unneeded: 'it is no longer needed there', lost: 'its exit, an entrance or a link was lost', overload: 'to relieve an overload', gain: 'it costs less' };
+  const causes = { unneeded: 'it is no longer needed there', lost: 'its exit, an entrance or a link was lost', overload: 'to relieve an overload', gain: 'it costs less', bill: 'to lower the bill' };
   const why = (!['lost', 'unneeded'].includes(s.cause) && s.because) || causes[s.cause];
   let where = to ? ['steered to ', to] : ['no longer steered to ', from];
   if (from && to) where = s.from === s.to ? ['new entrance or path to ', to] : ['from ', from, ' to ', to];
@@ -126,6 +132,18 @@ const tables = {
       text('Router', 'router', (f) => (f.router ? pick('router', f.router) : dash())), text('Feed', 'feed', (f) => f.kind), text('State', 'state', stateBadge),
       { ...figure('Taken', 'taken'), cell: (f) => count(f.taken, f.unit) },
       text('Left out', 'left', (f) => Object.entries(f.left).filter(([, n]) => n).map(([why, n]) => `${number(n)} ${why.replaceAll('_', ' ')}`).join(', ') || dash()),
+    ],
+  },
+  contracts: {
+    title: 'Contracts', key: (c) => c.name, rows: () => state.status.billing, wanted: () => Boolean(state.status.billing), also: (c) => c.edges,
+    empty: () => 'No contract is configured.',
+    columns: [
+      text('Contract', 'name', (c) => c.name), text('Edges', 'edges', (c) => few('edge', c.edges)),
+      text('Until', 'until', (c) => c.period_end.slice(0, 10)),
+      text('Samples', 'samples', (c) => [`${number(c.samples)} from ${c.source.replace('_', ' ')}`, c.gaps > 0 && `, ${number(c.gaps)} missing`], { number: true, value: (c) => c.samples }),
+      besidePlain('Percentile so far', 'percentile_bps', rate), figure('Commit', 'commit_bps', rate), figure('Level', 'level_bps', rate, (c) => (c.held ? c.level_bps : undefined)),
+      { ...figure('Free left', 'free_samples_left'), cell: (c) => `${number(c.free_samples_left)} of ${number(c.free_samples)}` },
+      besidePlain('Expected bill', 'expected_bill', money),
     ],
   },
   lsps: {

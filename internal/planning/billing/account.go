@@ -1,0 +1,116 @@
+package billing
+
+import (
+	"slices"
+
+	"github.com/mppfd/mppfd/config"
+)
+
+// Books is all that is known at one moment.
+type Books struct {
+	Config *config.Config
+	Ledger Ledger
+	Now    Slot
+	// Opened is when the contracts began, if that was within a period. Earlier samples serve only the forecast.
+	Opened Slot
+}
+
+func (b Books) period(c *config.Contract) Period {
+	p := PeriodOf(c, b.Now)
+	p.First = max(p.First, b.Opened)
+	return p
+}
+
+// weeks is how many have samples for most of their time. It is at least one.
+func (b Books) weeks() int {
+	for weeks := 1; ; weeks++ {
+		end := b.Now - Slot(weeks)*week
+		if weeks == mostWeeks || !slices.ContainsFunc(b.Config.Billing, func(c config.Contract) bool { return len(b.Ledger.Between(c.Name, end-week, end)) > int(week/2) }) {
+			return weeks
+		}
+	}
+}
+
+// account is a contract's period: what is past, and what each of the weeks before would make of the rest.
+type account struct {
+	*config.Contract
+	// left counts the slots to come, and free those of the whole period that are not billed, less the gaps.
+	left, free int
+	// past has what its samples count for in each direction, in rising order.
+	past [2][]int64
+	// paid is the least that it will be billed for.
+	paid     float64
+	patterns []pattern
+	futures  []future
+}
+
+// future has a curve for each direction, which is empty if that is not billed, and one for the greater of the two if they are billed as one.
+type future [3]curve
+
+const either = 2
+
+// newAccount takes a gap for plain BGP's usual load. If strict, it counts against us too, as a free sample that is spent.
+func newAccount(b Books, c *config.Contract, routing Routing, patterns []pattern, strict bool) *account {
+	period := b.period(c)
+	samples := b.Ledger.Between(c.Name, period.First, b.Now)
+	past, free := RatesOf(samples, routing), FreeOf(c, period.Len())
+	a := &account{Contract: c, left: int(period.End - b.Now), free: free - (int(b.Now-period.First) - len(samples)), patterns: patterns}
+	a.past = [2][]int64{rising(c, past, In), rising(c, past, Out)}
+	for slot := period.First; slot < b.Now; slot++ {
+		if len(samples) > 0 && samples[0].Slot == slot {
+			samples = samples[1:]
+		} else {
+			past = append(past, patterns[0].at(slot-b.Now))
+		}
+	}
+	if !strict {
+		a.past, a.free = [2][]int64{rising(c, past, In), rising(c, past, Out)}, free
+	}
+	a.paid = float64(max(int64(c.Commit), afterFree(c, past, free)))
+	for _, p := range patterns {
+		var f future
+		f[Out] = newCurve(a.left, func(offset Slot) float64 { return float64(p.at(offset)[Out]) })
+		if c.Count != config.OutboundOnly {
+			f[In] = newCurve(a.left, func(offset Slot) float64 { return float64(p.at(offset)[In]) })
+		}
+		if c.Count == config.GreaterSample {
+			f[either] = newCurve(a.left, func(offset Slot) float64 { return float64(counted(c, p.at(offset), Out)) })
+		}
+		a.futures = append(a.futures, f)
+	}
+	return a
+}
+
+// freeAt returns how many free samples are left, if the period is billed at a level.
+func (a *account) freeAt(direction int, level float64) int {
+	below, _ := slices.BinarySearch(a.past[direction], int64(level)+1)
+	return max(0, a.free-(len(a.past[direction])-below))
+}
+
+// unsteered returns the level that it will be billed at if plain BGP takes over now, and the worst of so many weeks repeats.
+func (a *account) unsteered(weeks int) float64 {
+	most := a.paid
+	for _, future := range a.futures[:weeks] {
+		most = max(most, future[In].after(0), future[Out].after(0))
+	}
+	return least(a.paid, most, func(level float64) bool {
+		return !slices.ContainsFunc(a.futures[:weeks], func(f future) bool {
+			return f[In].above(level) > a.freeAt(In, level) || max(f[Out].above(level), f[either].above(level)) > a.freeAt(Out, level)
+		})
+	})
+}
+
+// least returns the least value from low to high that will do, to within a thousandth; or high.
+func least(low, high float64, willDo func(float64) bool) float64 {
+	if low >= high || willDo(low) {
+		return low
+	}
+	for near := high / 1e6; high-low > max(high/1000, near); {
+		if middle := (low + high) / 2; willDo(middle) {
+			high = middle
+		} else {
+			low = middle
+		}
+	}
+	return high
+}
