@@ -39,11 +39,10 @@ routers: [{name: A}, {name: B}]
 links: [{a: A, b: B, cost: 1, capacity: 1G}]
 edges: [{name: e, router: A, ingress_capacity: 1G, egress_capacity: 1G}]
 neighbors: [{name: n, asn: 2, sessions: [{id: 1, edge: e, address: 192.0.2.1}]}]
-billing: [{name: c, edges: [e], price_per_mbps: 1}]
 `
 
 func TestTheManualHasEveryKeyWithItsDefault(t *testing.T) {
-	cfg, err := parse("least.yaml", []byte(leastFile))
+	cfg, err := parse("least.yaml", []byte(withContract("price_per_mbps: 1")))
 	if err != nil {
 		t.Fatal(err)
 	}

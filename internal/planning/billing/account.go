@@ -13,6 +13,23 @@ type Books struct {
 	Now    Slot
 	// Opened is when the contracts began, if that was within a period. Earlier samples serve only the forecast.
 	Opened Slot
+	// Observing says that plans are only shown. They then go by the samples that they would have made, and as if there had been no gap.
+	Observing bool
+}
+
+func (b Books) routing() Routing {
+	if b.Observing {
+		return Planned
+	}
+	return Actual
+}
+
+// spentIn returns how many free samples some gaps are taken to have cost. They count against us.
+func (b Books) spentIn(c *config.Contract, gaps int) int {
+	if b.Observing {
+		return FreeOf(c, gaps)
+	}
+	return gaps
 }
 
 func (b Books) period(c *config.Contract) Period {
@@ -38,10 +55,10 @@ type account struct {
 	left, free int
 	// past has what its samples count for in each direction, in rising order.
 	past [2][]int64
-	// paid is the least that it will be billed for.
-	paid     float64
-	patterns []pattern
-	futures  []future
+	// certain is the least that it will be billed for by its samples, and paid that with plain BGP's usual load in the gaps.
+	certain, paid float64
+	patterns      []pattern
+	futures       []future
 }
 
 // future has a curve for each direction, which is empty if that is not billed, and one for the greater of the two if they are billed as one.
@@ -49,21 +66,26 @@ type future [3]curve
 
 const either = 2
 
-// newAccount takes a gap for plain BGP's usual load. If strict, it counts against us too, as a free sample that is spent.
-func newAccount(b Books, c *config.Contract, routing Routing, patterns []pattern, strict bool) *account {
+// newAccount is for plans, unless it is given a routing that steers nothing.
+func newAccount(b Books, c *config.Contract, unsteered Routing, patterns []pattern) *account {
+	routing := unsteered
+	if routing == nil {
+		routing = b.routing()
+	}
 	period := b.period(c)
 	samples := b.Ledger.Between(c.Name, period.First, b.Now)
 	past, free := RatesOf(samples, routing), FreeOf(c, period.Len())
-	a := &account{Contract: c, left: int(period.End - b.Now), free: free - (int(b.Now-period.First) - len(samples)), patterns: patterns}
+	a := &account{Contract: c, left: int(period.End - b.Now), free: free - b.spentIn(c, int(b.Now-period.First)-len(samples)), patterns: patterns}
 	a.past = [2][]int64{rising(c, past, In), rising(c, past, Out)}
-	for slot := period.First; slot < b.Now; slot++ {
+	a.certain = float64(max(int64(c.Commit), afterFree(c, past, free)))
+	for slot := period.First; slot < b.Now && (unsteered != nil || !b.Observing); slot++ {
 		if len(samples) > 0 && samples[0].Slot == slot {
 			samples = samples[1:]
 		} else {
 			past = append(past, patterns[0].at(slot-b.Now))
 		}
 	}
-	if !strict {
+	if unsteered != nil {
 		a.past, a.free = [2][]int64{rising(c, past, In), rising(c, past, Out)}, free
 	}
 	a.paid = float64(max(int64(c.Commit), afterFree(c, past, free)))

@@ -151,21 +151,14 @@ func (a *Accountant) review(o *Observation, next review) error {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	// While plans are only shown, they go by the samples that they would have made.
-	books, routing := Books{Config: o.Config, Ledger: a.ledger, Now: next.slot}, Planned
-	if next.steers {
-		routing = Actual
-	}
-	if next.steers != a.reviewed.steers {
-		a.strategy.Reset()
-	}
-	levels, err := a.strategy.Levels(books, routing, func() *optimizer.Problem { return o.Problem })
+	books := Books{Config: o.Config, Ledger: a.ledger, Now: next.slot, Observing: !next.steers}
+	levels, err := a.strategy.Levels(books, func() *optimizer.Problem { return o.Problem })
 	if err != nil {
 		return err
 	}
 	standing := new(Standing)
 	if len(o.Config.Billing) > 0 {
-		standing = &Standing{a.unbiased(o.Config, levels), a.strategy.Statements(books, next.steers)}
+		standing = &Standing{a.unbiased(o.Config, levels), a.strategy.Statements(books)}
 	}
 	for i := range standing.Statements {
 		s, _ := o.sample(&o.Config.Billing[i], next.slot)

@@ -117,7 +117,8 @@ func (c *chooser) raise(direction int, p *pool, unsteered []float64) {
 	}
 }
 
-// lower takes back what a later rise has made needless, the dearest first.
+// lower takes back what a later rise has made needless, the dearest first. It may go below what a gap has most likely cost
+// already, since that raises no other level: an unused commit is always filled.
 func (c *chooser) lower(members []int) {
 	const worthwhile = 0.97
 	for _, i := range slices.Backward(c.byPrice(members)) {
@@ -126,7 +127,7 @@ func (c *chooser) lower(members []int) {
 			c.levels[i] = level
 			return c.holdsCaptives(i, level) && c.lasts(In, c.poolOf(In, i)) && c.lasts(Out, c.poolOf(Out, i))
 		}
-		if c.levels[i] = least(c.accounts[i].paid, was, willDo); c.levels[i] > worthwhile*was {
+		if c.levels[i] = least(c.accounts[i].certain, was, willDo); c.levels[i] > worthwhile*was {
 			c.levels[i] = was
 		}
 	}

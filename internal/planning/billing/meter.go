@@ -41,11 +41,13 @@ func (m *Meter) Add(contract string, s Sample, lasted time.Duration) {
 // Close ends the slot, and reports whether that gave the ledger any sample.
 func (m *Meter) Close(into Ledger) (added bool) {
 	defer clear(m.open)
-	return m.peek(into)
+	return m.copyTo(into, wholeFrom)
 }
 
-// peek gives a ledger the samples as they stand.
-func (m *Meter) peek(into Ledger) (added bool) {
+// peek gives a ledger the samples as they stand, all as partial ones.
+func (m *Meter) peek(into Ledger) { m.copyTo(into, math.MaxInt64) }
+
+func (m *Meter) copyTo(into Ledger, whole time.Duration) (added bool) {
 	for contract, open := range m.open {
 		if open.seen <= 0 {
 			continue
@@ -55,7 +57,7 @@ func (m *Meter) peek(into Ledger) (added bool) {
 				rates[direction] = int64(math.Round(sum / open.seen.Seconds()))
 			}
 		}
-		open.Partial = open.seen < wholeFrom
+		open.Partial = open.seen < whole
 		added = into.Add(contract, open.Sample) || added
 	}
 	return added

@@ -2,6 +2,7 @@ package billing
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/mppfd/mppfd/config"
@@ -38,13 +39,23 @@ type Prospect struct {
 	Bill       float64 `json:"expected_bill"`
 }
 
-// Statements may be called after Levels, for the same books. steers says that plans are put into force.
-func (s *Strategy) Statements(b Books, steers bool) (all []Statement) {
-	expect := func(routing Routing, steered bool) []float64 {
-		levels, _ := choose(s.accounts(b, routing, 1, steered), s.reach, 1, steered)
+// Statements may be called after Levels, for the same books.
+func (s *Strategy) Statements(b Books) (all []Statement) {
+	expect := func(unsteered Routing) []float64 {
+		accounts := s.accounts(b, unsteered, 1)
+		levels, _ := choose(accounts, s.reach, 1, unsteered == nil)
+		for i, a := range accounts {
+			levels[i] = max(levels[i], a.paid)
+		}
 		return levels
 	}
-	actual, planned, plain := expect(Actual, steers && b.Config.Saves()), expect(Planned, b.Config.Saves()), expect(Plain, false)
+	// Where no contract is held, plain BGP is expected to do the rest.
+	actual, planned, plain := expect(Actual), expect(Planned), expect(Plain)
+	if slices.ContainsFunc(s.tallies, func(t tally) bool { return t.steered }) {
+		if planned = expect(nil); !b.Observing {
+			actual = planned
+		}
+	}
 	for i, t := range s.tallies {
 		c := &b.Config.Billing[i]
 		period, zone := b.period(c), c.TimeZone.Location()

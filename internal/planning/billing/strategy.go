@@ -12,10 +12,11 @@ const longestKept, mostSpent = 36, 12
 
 // Strategy gives plans their levels. The zero value is ready.
 type Strategy struct {
-	cfg     *config.Config
-	at      Slot
-	reach   *Reach
-	tallies []tally
+	cfg       *config.Config
+	observing bool
+	at        Slot
+	reach     *Reach
+	tallies   []tally
 	// freeAtFirst is the sum of the free samples that were left when the levels were chosen.
 	freeAtFirst int
 }
@@ -32,24 +33,24 @@ type tally struct {
 // Reset makes the next call choose the levels anew.
 func (s *Strategy) Reset() { s.cfg = nil }
 
-// Levels returns those for the slot that has begun. routing picks the samples that plans have made, and problem is asked only now and then.
-func (s *Strategy) Levels(b Books, routing Routing, problem func() *optimizer.Problem) ([]optimizer.Level, error) {
+// Levels returns those for the slot that has begun. problem is asked only now and then.
+func (s *Strategy) Levels(b Books, problem func() *optimizer.Problem) ([]optimizer.Level, error) {
 	if len(b.Config.Billing) == 0 {
 		return nil, nil
 	}
-	if s.isDue(b) || s.count(b, routing) <= s.freeAtFirst-mostSpent {
+	if s.isDue(b) || s.count(b) <= s.freeAtFirst-mostSpent {
 		reach, err := NewReach(b.Config, problem())
 		if err != nil {
 			return nil, err
 		}
-		*s = Strategy{cfg: b.Config, at: b.Now, reach: reach, tallies: make([]tally, len(b.Config.Billing))}
-		levels, steered := choose(s.accounts(b, routing, b.weeks(), true), reach, b.weeks(), b.Config.Saves())
+		*s = Strategy{cfg: b.Config, observing: b.Observing, at: b.Now, reach: reach, tallies: make([]tally, len(b.Config.Billing))}
+		levels, steered := choose(s.accounts(b, nil, b.weeks()), reach, b.weeks(), b.Config.Saves())
 		for i := range s.tallies {
 			period := b.period(&b.Config.Billing[i])
 			free := FreeOf(&b.Config.Billing[i], period.Len())
 			s.tallies[i] = tally{level: int64(levels[i]), steered: steered[i], rest: period, free: [2]int{free, free}}
 		}
-		s.freeAtFirst = s.count(b, routing)
+		s.freeAtFirst = s.count(b)
 	}
 	var levels []optimizer.Level
 	for i, c := range b.Config.Billing {
@@ -66,28 +67,29 @@ func (s *Strategy) Levels(b Books, routing Routing, problem func() *optimizer.Pr
 }
 
 func (s *Strategy) isDue(b Books) bool {
-	if s.cfg != b.Config || b.Now-s.at >= longestKept || slices.ContainsFunc(s.tallies, func(t tally) bool { return b.Now < t.rest.First || b.Now >= t.rest.End }) {
+	if s.cfg != b.Config || s.observing != b.Observing || b.Now-s.at >= longestKept || slices.ContainsFunc(s.tallies, func(t tally) bool { return b.Now < t.rest.First || b.Now >= t.rest.End }) {
 		return true
 	}
 	// Until a whole day has been seen, any sample may be news.
 	return b.Now > s.at && slices.ContainsFunc(b.Config.Billing, func(c config.Contract) bool { return len(b.Ledger[c.Name]) < int(day) })
 }
 
-func (s *Strategy) accounts(b Books, routing Routing, weeks int, strict bool) (all []*account) {
+func (s *Strategy) accounts(b Books, unsteered Routing, weeks int) (all []*account) {
 	for i := range b.Config.Billing {
 		c, present := &b.Config.Billing[i], Rates{int64(s.reach[In].contracts[i].load), int64(s.reach[Out].contracts[i].load)}
-		all = append(all, newAccount(b, c, routing, patternsOf(b.Ledger, c.Name, b.Now, weeks, present), strict))
+		all = append(all, newAccount(b, c, unsteered, patternsOf(b.Ledger, c.Name, b.Now, weeks, present)))
 	}
 	return all
 }
 
 // count brings the tallies up to now, and returns the sum of the free samples.
-func (s *Strategy) count(b Books, routing Routing) (sum int) {
+func (s *Strategy) count(b Books) (sum int) {
+	routing := b.routing()
 	for i := range s.tallies {
 		c, t := &b.Config.Billing[i], &s.tallies[i]
 		samples := b.Ledger.Between(c.Name, t.rest.First, b.Now)
 		for direction := range t.free {
-			t.free[direction] -= int(b.Now-t.rest.First) - len(samples)
+			t.free[direction] -= b.spentIn(c, int(b.Now-t.rest.First)-len(samples))
 			for j := range samples {
 				if counted(c, routing(&samples[j]), direction) > t.level {
 					t.free[direction]--

@@ -104,7 +104,7 @@ func (p *player) play(ctx context.Context, step traffic.Step) error {
 	if slot != p.books.Now || p.result.Steps == 0 {
 		p.books.Now = slot
 		var err error
-		if p.levels, err = p.strategy.Levels(p.books, billing.Actual, func() *optimizer.Problem { return p.pose(step) }); err != nil {
+		if p.levels, err = p.strategy.Levels(p.books, func() *optimizer.Problem { return p.pose(step) }); err != nil {
 			return err
 		}
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/network/counters"
 	"github.com/mppfd/mppfd/internal/network/tracker"
+	"github.com/mppfd/mppfd/internal/planning/billing"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/feedback"
@@ -53,6 +54,7 @@ func (everything) Status() *status.Status {
 		Topology:    &tracker.Status{Source: "the file lsdb", Learnt: true, ReadAt: at, Agents: []counters.Source{{Router: "ams", Protocol: "sflow", State: counters.Live}}},
 		Deviations:  []feedback.Deviation{{Router: "ams", Prefixes: 3}},
 		Suspensions: []feedback.Suspension{{Edge: "ams-1", Direction: "out", Until: at}},
+		Billing:     status.Statements{{Name: "north", Held: true, Level: 8, FreeLeft: 400, Actual: billing.Prospect{Percentile: 7, Bill: 1.5}, Plain: billing.Prospect{Bill: 2}}},
 		BMP:         &bmp.Status{Routers: []bmp.Router{{Name: "ams"}}},
 		Changes:     status.Tally{Moves: map[optimizer.Cause]int{optimizer.CauseLost: 3}},
 		Reload:      status.Reload{Count: 1, At: at, Error: "refused"},
@@ -105,6 +107,7 @@ func TestSamplesFollowTheStatus(t *testing.T) {
 		`edge_in_force_load_bps{direction="out",edge="ams-1"} 11`, `in_force{routing="part"} 1`, `in_force_overloaded 1`, `in_force_cost 85`,
 		`plan_steered_prefixes{reason="gain"} 2`, `plan_unsteered_prefixes 40`, `one_exit{family="ipv4"} 1`, `one_exit{family="ipv6"} 0`,
 		`edge_measured_load_bps{direction="out",edge="ams-1"} 9`, `link_down{link="ams-fra"} 1`, `link_cost{direction="fra to ams",link="ams-fra"} 20`,
+		`contract_expected_bill{contract="north",routing="bgp"} 2`, `contract_percentile_bps{contract="north",routing="in_force"} 7`, `contract_free_samples_left{contract="north"} 400`,
 		`topology_fresh 0`, `agent_up{protocol="sflow",router="ams"} 1`, `router_ignored_prefixes{router="ams"} 3`, `edge_suspended{direction="out",edge="ams-1"} 1`,
 	} {
 		if !strings.Contains(text, "\nmppfd_"+sample+"\n") {
