@@ -33,6 +33,7 @@ var seldomEmpty = []string{
 	"traffic.collector.max_flows", "lsp.max_colors",
 	"billing", "savings", "savings.file", "billing[].commit", "billing[].percentile", "billing[].start_day", "billing[].time_zone", "billing[].count",
 	"topology", "topology.bgp_ls", "topology.command", "topology.file", "ports", "ports.snmp",
+	"ports.snmp[].routers", "ports.snmp[].auth_protocol", "ports.snmp[].privacy_protocol", "checks.reflectors", "checks.suspension",
 }
 
 var listIndex = regexp.MustCompile(`\[\d+\]`)

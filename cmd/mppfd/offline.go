@@ -60,7 +60,7 @@ func (n *networkFlags) inputsOf(cmd *cobra.Command, cfg *config.Config) (*config
 
 // mapped reads the source of topology, and then the files.
 func (n *networkFlags) mapped(cmd *cobra.Command, cfg *config.Config) (*config.Config, *problem.Files, error) {
-	cfg, warnings, err := withTopology(cmd.Context(), cfg)
+	cfg, warnings, err := withTopology(cmd.Context(), cfg, true)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -72,7 +72,7 @@ func (n *networkFlags) mapped(cmd *cobra.Command, cfg *config.Config) (*config.C
 }
 
 // withTopology reads the source of topology, if there is one. Only the daemon has BGP-LS. If the source fails, the file's links serve where they can.
-func withTopology(ctx context.Context, cfg *config.Config) (_ *config.Config, warnings []string, err error) {
+func withTopology(ctx context.Context, cfg *config.Config, forPlan bool) (_ *config.Config, warnings []string, err error) {
 	if !cfg.Topology.HasSource() {
 		return cfg, nil, nil
 	}
@@ -89,6 +89,10 @@ func withTopology(ctx context.Context, cfg *config.Config) (_ *config.Config, wa
 		return nil, nil, err
 	default:
 		warnings = []string{"the links are taken as configured: " + err.Error()}
+	}
+	if forPlan && report.AwaitPorts > 0 {
+		warnings = append(warnings, fmt.Sprintf("only the daemon reads ports, so the capacity of %s is a guess: set topology.capacity, or use `plan --against-running`",
+			terminal.Count(report.AwaitPorts, "link", "links")))
 	}
 	return live, append(warnings, report.Warnings()...), nil
 }

@@ -36,7 +36,7 @@ func (f Facts) Apply(cfg *config.Config) (*config.Config, *Report) {
 		o.Unmapped = !suffices(cfg)
 	}
 	o.takePorts(f.Ports)
-	o.fillGaps()
+	o.fillGaps(f.Ports)
 	o.listDown()
 	return o.Config, o.report
 }
@@ -85,15 +85,18 @@ func (o *overlay) takeRouters(t *Topology, fresh bool) {
 		o.report.differ("router %s (%s) is not in the file", r.Name, learnt.ID)
 	}
 	// A link that is held down gives no excuse: packets still cross it.
-	counted, real := newParts(t, func(l *Link) bool { return !l.Down }), newParts(t, (*Link).inIGP)
+	counted, actual := newParts(t, func(l *Link) bool { return !l.Down }), newParts(t, (*Link).inIGP)
 	countedMain, _ := counted.main(found)
-	realMain, _ := real.main(found)
+	actualMain, _ := actual.main(found)
 	for i, k := range o.place {
 		if k == none {
 			continue
 		}
 		r := &o.Routers[k]
-		r.NodeSID, r.Gone, r.Excused = cmp.Or(t.Routers[i].NodeSID, r.NodeSID), counted.of(i) != countedMain, fresh && real.of(i) != realMain
+		r.NodeSID, r.Gone, r.Excused = cmp.Or(t.Routers[i].NodeSID, r.NodeSID), counted.of(i) != countedMain, fresh && actual.of(i) != actualMain
+		if t.Routers[i].Overloaded && !r.Gone {
+			o.report.differ("router %s has the overload bit set, which adds %d to the cost of each link out of it", r.Name, noTransit)
+		}
 		if r.Learnt && !r.Gone {
 			o.report.warn(unconfigured, "router %s is in the topology, but not in the file: add it with an address, since it may lack a route "+
 				"to a steered prefix, or with runs_bgp: false", r.Name)
@@ -203,7 +206,7 @@ func costs(l *config.Link) string {
 }
 
 // fillGaps gives a value to what the file has left to a source that does not know it.
-func (o *overlay) fillGaps() {
+func (o *overlay) fillGaps(ports []Port) {
 	assumed := int64(o.Topology.Capacity)
 	if assumed == 0 {
 		for _, l := range o.Links {
@@ -215,6 +218,17 @@ func (o *overlay) fillGaps() {
 			assumed = max(assumed, int64(e.EgressCapacity))
 		}
 	}
+	polled, read, consequence := map[string]bool{}, map[string]bool{}, ""
+	for i := range o.Routers {
+		_, login := o.SNMPOf(&o.Routers[i])
+		polled[o.Routers[i].Name] = login != nil
+	}
+	for _, p := range ports {
+		read[p.Link] = true
+	}
+	if assumed > 0 {
+		consequence = ", so " + rate.Format(assumed) + " is assumed"
+	}
 	for i := range o.Links {
 		l := &o.Links[i]
 		if l.Cost == 0 {
@@ -222,10 +236,20 @@ func (o *overlay) fillGaps() {
 				o.report.warn(noCost, "link %s has no cost, so 1 is assumed", l.Name)
 			}
 		}
-		if l.Capacity == 0 && !l.CapacityGiven {
-			if l.Capacity = config.Rate(assumed); o.Topology.Capacity == 0 && !l.Down {
-				o.report.warn(noCapacity, "link %s has no capacity, so %s is assumed: give it one, or set ports.snmp or topology.capacity", l.Name, rate.Format(assumed))
-			}
+		if l.Capacity != 0 || l.CapacityGiven {
+			continue
+		}
+		const warning = "link %s has no capacity%s: %s, or set topology.capacity"
+		switch l.Capacity = config.Rate(assumed); {
+		case o.Topology.Capacity != 0 || l.Down:
+		case read[l.Name]:
+			o.report.warn(noCapacity, warning, l.Name, consequence, "its port gives no speed, so list it with one")
+		case polled[l.A] && (l.AAddress.IsValid() || l.AInterface != "") || polled[l.B] && (l.BAddress.IsValid() || l.BInterface != ""):
+			o.report.AwaitPorts++ // the poller reports a port that it cannot read
+		case polled[l.A] || polled[l.B]:
+			o.report.warn(noCapacity, warning, l.Name, consequence, "list it with its a_interface and b_interface, so that its ports are read")
+		default:
+			o.report.warn(noCapacity, warning, l.Name, consequence, "list it with one, read its ports by ports.snmp")
 		}
 	}
 }

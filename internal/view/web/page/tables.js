@@ -11,7 +11,7 @@ const usageColumns = (...titles) => titles.map((title, i) => ({
   title, key: title.toLowerCase().replaceAll(' ', '_'), number: true, value: ({ usage }) => shareOf(usage[i], state.view),
   cell: ({ usage }) => (usage[i]
     ? [meter(shareOf(usage[i], state.view)), ' ', el('span.muted.whole', `${rate(loadOf(usage[i], state.view))} of ${rate(usage[i].capacity_bps)}`),
-      state.view === 'in_force' && isMeasured(usage[i]) && [' ', el('span.whole', `measured ${rate(usage[i].measured_load_bps)}`)]]
+      state.view === 'in_force' && isMeasured(usage[i]) && [el('span.muted', ', '), el('span.whole', `measured ${rate(usage[i].measured_load_bps)}`)]]
     : dash()),
 }));
 
@@ -35,7 +35,8 @@ const feeds = ({ topology, traffic, bmp }) => [
   ...(traffic.live?.collector.exporters ?? []).map((e) => (
     { router: e.router, kind: `${e.protocol || 'flows'} from ${e.address}`, state: e.state, taken: e.counted, unit: 'record', left: e.dropped })),
   ...(bmp?.routers ?? []).map((r) => ({
-    router: r.router, kind: 'BMP', state: !r.connected ? 'down' : r.post_policy && !r.loading && !r.unreadable ? 'up' : 'loading',
+    router: r.router, kind: r.only_loc_rib ? 'BMP, only the Loc-RIB' : 'BMP',
+    state: !r.connected ? 'down' : r.only_loc_rib || r.post_policy && !r.loading && !r.unreadable ? 'up' : 'loading',
     taken: r.announced, unit: 'route', left: r.skipped,
   })),
 ];
