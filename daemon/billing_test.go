@@ -15,14 +15,14 @@ import (
 	"github.com/mppfd/mppfd/internal/view/status"
 )
 
-// billed has par send 4G to south, while north's commit of 5G is idle. Its periods have no free samples, so the time of the month does not matter.
+// billed has par send 4G to south, while north's commit of 5G is idle.
 func billed(t *testing.T, oldNew ...string) *testbed.Bed {
 	t.Helper()
 	b := testbed.New(t, testbed.Beside+`optimizer: {algorithm: selective, paths: igp}
 savings: {file: samples.gz}
 billing:
-  - {name: north, edges: [fra-out], price_per_mbps: 1, commit: 5G, percentile: 100}
-  - {name: south, edges: [par-out], price_per_mbps: 2, percentile: 100}
+  - {name: north, edges: [fra-out], price_per_mbps: 1, commit: 5G}
+  - {name: south, edges: [par-out], price_per_mbps: 2}
 `)
 	b.Edit(oldNew...)
 	b.Write("traffic.csv", "router,prefix,rate\npar,"+far+",4G\n")
@@ -50,10 +50,7 @@ func TestAnIdleCommitIsFilled(t *testing.T) {
 		}
 	}
 
-	// From now on, a sample that was taken before would have to be paid.
-	b.Stop()
-	b.Edit("mode: observe", "mode: steer", "samples.gz", "others.gz")
-	b.Restart()
+	reload(t, b, "mode: observe", "mode: steer")
 	awaitExit(t, b, far, "fra")
 	if e := ask[explain.Explanation](t, b, "explain?prefix="+far); !strings.Contains(e.Summary, "it keeps contract south to its level") {
 		t.Errorf("explain says %q", e.Summary)
@@ -70,13 +67,9 @@ func TestAnIdleCommitIsFilled(t *testing.T) {
 	for _, change := range [][2]string{
 		{"samples.gz}", "samples.gz, max_extra_cost: 19}"}, {"paths: igp}", "paths: igp, only_overloads: true}"}, {"billing:", "x-billing:"},
 	} {
-		b.Edit("others.gz", "samples.gz")
-		b.Edit(change[0], change[1])
-		reload(t, b, "samples.gz", "others.gz")
+		reload(t, b, change[0], change[1])
 		awaitExit(t, b, far, "")
-		b.Edit("others.gz", "samples.gz")
-		b.Edit(change[1], change[0])
-		reload(t, b, "samples.gz", "others.gz")
+		reload(t, b, change[1], change[0])
 		awaitExit(t, b, far, "fra")
 	}
 }

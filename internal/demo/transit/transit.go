@@ -26,6 +26,8 @@ type Network struct {
 	Zipf float64
 	// Mixed has every router send to every prefix, and not only to a quarter of them.
 	Mixed bool
+	// Spare is the share of each capacity that plans leave free.
+	Spare float64
 }
 
 const stepLength = 5 * time.Minute
@@ -38,7 +40,7 @@ func sites() [4]struct{ router, provider string } {
 func Example() (_ Network, month time.Time) {
 	const days, perDay = 7 + 30, int(24 * time.Hour / stepLength)
 	month = time.Date(2026, time.June, 1, 0, 0, 0, 0, time.UTC)
-	t := Network{Start: month.AddDate(0, 0, -7), Shares: [4]float64{0.3, 0.3, 0.2, 0.2}, Prices: [4]float64{0.25, 0.25, 0.25, 0.25}, Prefixes: 24, Zipf: 0.5}
+	t := Network{Start: month.AddDate(0, 0, -7), Shares: [4]float64{0.3, 0.3, 0.2, 0.2}, Prices: [4]float64{0.25, 0.25, 0.25, 0.25}, Prefixes: 40, Zipf: 0.5, Spare: 0.1}
 	t.Commits = [4]float64{10e9, 10e9, 5e9, 5e9}
 	dice, noise := rand.New(rand.NewPCG(1, 2)), 0.0
 	for i := range days * perDay {
@@ -69,7 +71,7 @@ func (t Network) Config() []byte {
 		fmt.Fprintf(&contracts, "  - {name: %s, edges: [%s-%[1]s], price_per_mbps: %[3]g, commit: %.0fM}\n", s.provider, s.router, t.Prices[i], t.Commits[i]/1e6)
 	}
 	return fmt.Appendf(nil, "asn: 64500\nrouters:\n%slinks:\n%sedges:\n%sneighbors:\n%sbilling:\n%s"+
-		"optimizer: {algorithm: selective, paths: igp}\nroutes: {file: routes.csv}\ntraffic: {file: traffic.csv}\n", &routers, &links, &edges, &neighbors, &contracts)
+		"optimizer: {algorithm: selective, paths: igp, max_utilization: %g}\nroutes: {file: routes.csv}\ntraffic: {file: traffic.csv}\n", &routers, &links, &edges, &neighbors, &contracts, 1-t.Spare)
 }
 
 // Routes is the text of routes.csv.

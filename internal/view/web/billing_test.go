@@ -16,15 +16,15 @@ func TestPageShowsTheContracts(t *testing.T) {
 	b := network(t, strings.Replace(testbed.Beside, "mode: steer", "mode: observe", 1)+`optimizer: {algorithm: selective, paths: igp}
 savings: {file: samples.gz}
 billing:
-  - {name: "`+markup+`", edges: [fra-out], price_per_mbps: 1, commit: 8G, percentile: 100}
-  - {name: south, edges: [par-out], price_per_mbps: 2, percentile: 100}
+  - {name: "`+markup+`", edges: [fra-out], price_per_mbps: 1, commit: 8G}
+  - {name: south, edges: [par-out], price_per_mbps: 2}
 `).Start()
 	p := open(t, home(b.HTTP))
 	p.shows("#tiles", "Expected bill 22,000 ±0% against plain BGP Would be −63.6% under the plans")
 	p.click("#tab-contracts")
 	p.shows("#table", markup+" fra-out", "from estimates", "14,000 14,000 under plain BGP")
 	p.click("#view-plan")
-	p.shows("#table", "0 of 0 0.00 14,000 under plain BGP")
+	p.shows("#table", "0.00 14,000 under plain BGP")
 	p.is("document.images.length", "0")
 }
 

@@ -48,7 +48,7 @@ function addPlot(title, times, lines, format) {
     cursor: { y: false, points: { show: false }, sync: { key: 'replay' } }, scales: { y: { range: (_, __, most) => [0, 1.05 * most || 1] } },
     axes: [
       { ...axis, size: 24, space: 90, values: (_, ticks, __, ___, step) => ticks.map((t) => stamp(t, step)) },
-      { ...axis, size: 68, gap: 0, space: 30, values: (_, ticks) => ticks.map((value) => (value ? format(value) : '0')) },
+      { ...axis, size: 72, gap: 4, space: 30, values: (_, ticks) => ticks.map((value) => (value ? format(value) : '0')) },
     ],
     series: [{}, ...lines.map(({ color, dashed }) => ({
       width: 1, dash: dashed ? [4 * devicePixelRatio, 3 * devicePixelRatio] : undefined, stroke: () => themeColor(color), points: { show: times.length === 1 },
@@ -89,4 +89,4 @@ result.contracts.forEach((contract, i) => addContract(contract, result.graphs[i]
 const [times, peak, plainPeak, cost, plainCost, steered, moves] = result.network;
 addPlot('The fullest edge or link', times, compared(peak, plainPeak), (share) => percent(share));
 addPlot('Backbone cost', times, compared(cost, plainCost), (n) => scaled(n).join(' '));
-addPlot('Prefixes', times, [{ name: 'Steered', color: 'accent', values: steered }, { name: 'Moved', color: 'good', values: moves }], number);
+addPlot('Prefixes', times, [{ name: 'Steered', color: 'accent', values: steered }, { name: 'Moved', color: 'good', values: moves }], (n) => (Number.isInteger(n) ? number(n) : ''));
