@@ -19,6 +19,8 @@ import (
 // look is how often the loads are read. The looks are at whole multiples of it, so that a restart does not shift them.
 const look = 10 * time.Second
 
+const notStored = "the samples of the contracts are not stored"
+
 // Daemon is what an Accountant reads.
 type Daemon interface {
 	// Written returns the configuration in force.
@@ -107,6 +109,7 @@ func (a *Accountant) step(now time.Time, passed time.Duration) {
 	defer task.Recover(&err, "the count")
 	if len(a.daemon.Written().Billing) == 0 {
 		a.reviewed = review{}
+		a.alerts.Set(notStored, nil)
 		a.publish(new(Standing))
 		return
 	}
@@ -190,11 +193,11 @@ func (a *Accountant) publish(next *Standing) {
 
 // open loads the file once for each name. Until that has worked, nothing is written over it.
 func (a *Accountant) open() {
-	const unread, damaged = "the samples of the contracts are not stored", "the stored samples of the contracts were damaged, so they count as gaps"
+	const damaged = "the stored samples of the contracts were damaged, so they count as gaps"
 	path := a.daemon.Written().SamplesFile()
 	if path == "" {
 		a.path = ""
-		a.alerts.Set(unread, errors.New("a restart would lose them: set savings.file"))
+		a.alerts.Set(notStored, errors.New("a restart would lose them: set savings.file"))
 	}
 	if path == a.path {
 		return
@@ -207,7 +210,7 @@ func (a *Accountant) open() {
 		a.alerts.Set(damaged, err)
 		err = nil
 	}
-	if a.alerts.Set(unread, err); err != nil {
+	if a.alerts.Set(notStored, err); err != nil {
 		a.path = ""
 		return
 	}
