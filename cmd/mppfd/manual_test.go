@@ -112,6 +112,9 @@ func offline(args []string) bool {
 	if args[0] == "explain" {
 		return slices.Contains(args, "--config")
 	}
+	if args[0] == "replay" {
+		return slices.Contains(args, "--example")
+	}
 	return slices.Contains([]string{"check", "plan", "lsp", "policy"}, args[0]) && !slices.Contains(args, "--against-running")
 }
 
@@ -147,7 +150,7 @@ func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", "''"
 
 func TestManualsOfflineCommandsRunAsWritten(t *testing.T) {
 	dir := t.TempDir()
-	for _, page := range []string{"README.md", "docs/going-live.md", "docs/monitoring.md", "docs/what-if.md"} {
+	for _, page := range []string{"README.md", "docs/going-live.md", "docs/monitoring.md", "docs/what-if.md", "docs/billing.md"} {
 		text := transcript(readManual(t, page))
 		if text == "" {
 			t.Errorf("%s has no offline command", page)

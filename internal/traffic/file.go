@@ -57,7 +57,9 @@ func read(source *input.File, cfg *config.Config, played bool) (*File, *Series, 
 	}
 	r.played = played
 	series, how, seriesErr := r.series()
-	if seriesErr == nil && played && !series.Dated {
+	if played && r.sum.len() == 0 {
+		seriesErr = errors.New("it has no row of traffic: want one for each flow and time")
+	} else if seriesErr == nil && played && !series.Dated {
 		seriesErr = cmp.Or(r.clock.doubt, errors.New("it is no series: want a column named time, with values such as 2026-06-01T00:05:00Z"))
 	}
 	if file.Notes, err = t.Finish(); err != nil {
