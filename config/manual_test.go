@@ -42,7 +42,7 @@ neighbors: [{name: n, asn: 2, sessions: [{id: 1, edge: e, address: 192.0.2.1}]}]
 `
 
 func TestTheManualHasEveryKeyWithItsDefault(t *testing.T) {
-	cfg, err := parse("least.yaml", []byte(leastFile))
+	cfg, err := parse("least.yaml", []byte(withContract("price_per_mbps: 1")))
 	if err != nil {
 		t.Fatal(err)
 	}
