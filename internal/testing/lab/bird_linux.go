@@ -8,6 +8,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
+
+	"github.com/mppfd/mppfd/internal/testing/testenv"
 )
 
 type bird struct {
@@ -153,7 +156,7 @@ func (b *bird) start(policy string) {
 	b.node.Write("policy.conf", policy)
 	conf := b.node.Write("bird.conf", b.operatorConfig())
 	b.node.Run("bird", "-p", "-c", conf)
-	b.node.Spawn("bird", "-f", "-c", conf, "-s", b.socket())
+	b.node.spawn("bird", b.node.routing(testenv.Program(b.node.lab.t, "bird"), "-f", "-c", conf, "-s", b.socket()), syscall.SysProcAttr{})
 }
 
 func (b *bird) command(lines string) (string, error) {

@@ -142,8 +142,17 @@ func (n *Node) spawnConfined(program string, args ...string) {
 	n.lab.t.Helper()
 	const script = `mount -t tmpfs tmpfs /var/tmp && mount -t tmpfs tmpfs /run && "$@"; echo "ended with $?"`
 	args = append([]string{"-c", script, "sh", testenv.Program(n.lab.t, program)}, args...)
-	n.spawn(filepath.Base(program), exec.Command("sh", args...),
+	n.spawn(filepath.Base(program), n.routing("sh", args...),
 		syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWPID, Unshareflags: syscall.CLONE_NEWNS})
+}
+
+// routing is the command of a routing daemon. A real router has a processor to itself. If those of an IGP wait for other
+// tests, the micro-loop after a change of cost lasts long enough to catch a ping.
+func (n *Node) routing(program string, args ...string) *exec.Cmd {
+	if n.lab.scenario.OSPF {
+		return exec.Command("nice", append([]string{"-n", "-10", program}, args...)...)
+	}
+	return exec.Command(program, args...)
 }
 
 func (n *Node) spawn(name string, cmd *exec.Cmd, attr syscall.SysProcAttr) *Process {

@@ -210,7 +210,7 @@ func wantPrinted(l *lab.Lab, d *lab.Daemon, command string, words ...string) {
 func TestGoingLive(t *testing.T) {
 	t.Parallel()
 	s := lab.Standard("ams", "south")
-	s.Config = lab.Edit(s.Config, "mode: steer", "mode: observe")
+	s.Config = lab.Edit(s.Config, "mode: steer", "mode: observe", "1250M", "1300M") // a plan above 95% is warned of
 	l := lab.Start(t, s)
 	d := l.StartDaemon()
 	l.Eventually(func() error {
