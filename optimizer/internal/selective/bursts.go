@@ -173,7 +173,7 @@ func (p *planner) levelMove(k int32) move {
 		return best
 	}
 	c, now := p.candidatesOf(k), p.current(k)
-	if !now.steered() && p.MaxSteered > 0 && p.steered >= p.MaxSteered {
+	if !now.steered() && p.atCap() {
 		return best
 	}
 	choices, putBack := []*choice{p.plain[k]}, p.lift(now)

@@ -38,6 +38,7 @@ type Move struct {
 func (p *planner) replan() (bursts []int, deferred int) {
 	p.budget = laterEffort
 	p.resume()
+	resumed := maps.Clone(p.inForce)
 	for r, limit := range p.limit {
 		if p.comfortable[r] = limit * (1 - headroom); p.load[r] <= limit+trifle {
 			p.comfortable[r] = min(max(p.comfortable[r], p.load[r]), limit)
@@ -67,6 +68,11 @@ func (p *planner) replan() (bursts []int, deferred int) {
 		}
 	}
 	bursts, waiting := p.keepLevels(left)
+	for k, was := range resumed {
+		if now := p.chosen[k]; now.members == was.members && now.same(was) { // one step has undone another
+			delete(p.causes, k)
+		}
+	}
 	return bursts, deferred + waiting
 }
 
@@ -104,6 +110,7 @@ func (p *planner) startOver() {
 	p.restore(nil)
 	p.OnlyOverloads = true // gains wait for their turn
 	p.planAfresh()
+	p.steerAgainForLevels(before)
 	for _, k := range p.touched {
 		if !p.chosen[k].same(cmp.Or(before[k], p.plain[k])) && p.causes[k] != lost {
 			p.causes[k] = overload
@@ -229,7 +236,14 @@ func (p *planner) offInferior(k int32) *choice {
 // hasRoom reports whether a prefix can move and leave the margin free, of each limit and each level.
 func (p *planner) hasRoom(k int32, to *choice) bool {
 	now := p.chosen[k]
-	return p.tightest(now, to) == none && (now.steered() && !p.maySave(k, now) || p.tightestLevel(now, to) == none)
+	switch {
+	case p.tightest(now, to) != none:
+		return false
+	case !p.maySave(k, now): // no level is worth where it is
+		return true
+	}
+	// From beyond the bounds of a saving it would be handed back next, and then steered again.
+	return p.tightestLevel(now, to) == none && (p.maySave(k, to) || p.tightestLevel(now, p.plain[k]) == none)
 }
 
 // tightest returns the fullest resource that a move would load further, and beyond the margin; or None.

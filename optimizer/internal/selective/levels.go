@@ -1,6 +1,9 @@
 package selective
 
-import "slices"
+import (
+	"maps"
+	"slices"
+)
 
 // levels is what the planner knows of the contracts' levels. They yield to every capacity, so they are kept last.
 type levels struct {
@@ -122,4 +125,17 @@ func (p *planner) maySave(k int32, to *choice) bool {
 		x := slices.IndexFunc(c.exits, func(x exit) bool { return x.port == l.exit })
 		return p.tooFar(&c.senders[from], &c.exits[x], l.path.cost)
 	})
+}
+
+// steerAgainForLevels brings back those of some choices that a level needs, where there is room.
+func (p *planner) steerAgainForLevels(choices map[int32]*choice) {
+	for _, k := range slices.Sorted(maps.Keys(choices)) {
+		now, was := p.chosen[k], choices[k]
+		if now.steered() || p.atCap() || !p.maySave(k, was) || p.tightest(now, was) != none || slices.ContainsFunc(was.legs, func(l leg) bool { return !p.mayUse(l.path) }) {
+			continue
+		}
+		if p.set(k, was); p.tightestLevel(was, now) == none {
+			p.set(k, now)
+		}
+	}
 }

@@ -110,6 +110,8 @@ func (p *planner) lift(c *choice) (putBack func()) {
 	}
 }
 
+func (p *planner) atCap() bool { return p.MaxSteered > 0 && p.steered >= p.MaxSteered }
+
 // bestMove returns a prefix's best move. Without a choice, there is none that helps.
 func (p *planner) bestMove(k int32) move {
 	c, best := p.candidatesOf(k), move{k: k}
@@ -117,7 +119,7 @@ func (p *planner) bestMove(k int32) move {
 		return best
 	}
 	now, mustSteer := p.current(k), p.forced(k)
-	if p.capped && !mustSteer && !now.steered() && p.steered >= p.MaxSteered && p.MaxSteered > 0 {
+	if p.capped && !mustSteer && !now.steered() && p.atCap() {
 		return best
 	}
 	defer p.lift(now)()
