@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -88,12 +87,8 @@ func (f *replayFlags) run(cmd *cobra.Command) error {
 	case "html":
 		return web.SaveReplay(out, web.Report{Title: filepath.Base(f.config), Notes: replayreport.Notes(result)}, result)
 	case "json":
-		for _, note := range replayreport.Notes(result) {
-			fmt.Fprintln(cmd.ErrOrStderr(), "note:", note)
-		}
-		encoder := json.NewEncoder(out)
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(result)
+		printReadings(cmd, nil, replayreport.Notes(result))
+		return printReport(cmd, result)
 	default:
 		return replayreport.Text(out, result)
 	}

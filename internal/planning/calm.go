@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -42,9 +43,8 @@ func (c *Calm) NextChance(current *Planned) (when time.Time) {
 }
 
 // Note starts the waits that follow a plan.
-func (c *Calm) Note(now time.Time, planned *Planned) {
-	steering := &planned.Config.Steering
-	for _, move := range planned.Plan.Moves {
+func (c *Calm) Note(now time.Time, steering *config.Steering, plan *optimizer.Plan) {
+	for _, move := range plan.Moves {
 		if move.Cause != optimizer.CauseGain && move.Cause != optimizer.CauseBill {
 			continue
 		}

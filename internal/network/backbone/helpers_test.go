@@ -2,8 +2,6 @@ package backbone_test
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -14,25 +12,13 @@ import (
 	"github.com/mppfd/mppfd/internal/network/linkstate"
 	"github.com/mppfd/mppfd/internal/routes/wire"
 	"github.com/mppfd/mppfd/internal/testing/synth"
+	"github.com/mppfd/mppfd/internal/testing/testconfig"
 )
 
 const (
 	holdUp = 30 * time.Second
 	source = "topology: {file: lsdb, capacity: 10G}\n"
 )
-
-func load(t testing.TB, text string) *config.Config {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "mppfd.yaml")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	cfg, err := config.Load(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return cfg
-}
 
 // database goes by BGP-LS, which carries all that an IGP can have.
 func database(n synth.IGP) *linkstate.Database {
@@ -57,7 +43,7 @@ type world struct {
 }
 
 func newWorld(t *testing.T, routers int, rest string) *world {
-	return &world{t: t, cfg: load(t, synth.RingRouters(routers)+rest), now: time.Unix(1e9, 0), Facts: backbone.Facts{Fresh: true}}
+	return &world{t: t, cfg: testconfig.Load(t, synth.RingRouters(routers)+rest), now: time.Unix(1e9, 0), Facts: backbone.Facts{Fresh: true}}
 }
 
 // see takes some states of the IGP, a second apart.

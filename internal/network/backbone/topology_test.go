@@ -18,6 +18,7 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/testing/synth"
+	"github.com/mppfd/mppfd/internal/testing/testconfig"
 	"github.com/mppfd/mppfd/internal/testing/testenv"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -145,7 +146,7 @@ func joinedTo(n synth.IGP, router int) map[netip.Addr]bool {
 
 func TestAnySeriesOfDatabases(t *testing.T) {
 	const routers, configured = 7, 5
-	written := []*config.Config{load(t, synth.RingRouters(configured)+source), load(t, synth.RingRouters(configured)+source+ringLinks(configured))}
+	written := []*config.Config{testconfig.Load(t, synth.RingRouters(configured)+source), testconfig.Load(t, synth.RingRouters(configured)+source+ringLinks(configured))}
 	testenv.Property(t, func(t *rapid.T) {
 		whole, cfg, now := synth.Ring(routers), rapid.SampledFrom(written).Draw(t, "configuration"), time.Unix(1e9, 0)
 		for range rapid.IntRange(0, 5).Draw(t, "chords") {

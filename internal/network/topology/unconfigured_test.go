@@ -2,14 +2,13 @@ package topology
 
 import (
 	"net/netip"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/network/counters"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/testing/testconfig"
 )
 
 const twoRouters = `asn: 64500
@@ -19,19 +18,6 @@ routers:
   - {name: fra, loopback: 10.255.0.2, loopback6: "2001:db8:ffff::2", address: 127.0.1.2}
 links: [{a: ams, b: fra, cost: 10, capacity: 100G}]
 `
-
-func loaded(t *testing.T, text string) *config.Config {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "mppfd.yaml")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	cfg, err := config.Load(path)
-	if err != nil {
-		t.Fatalf("%v\n%s", err, text)
-	}
-	return cfg
-}
 
 func stranger(router, hop string, asn uint32) learnt.Stranger {
 	return learnt.Stranger{Router: router, NextHop: netip.MustParseAddr(hop), ASN: asn}
@@ -62,15 +48,15 @@ func TestADraftOfUnconfiguredSessionsNeedsOnlyRoles(t *testing.T) {
 		stranger("ams", "100.64.1.2", 64701), served, stranger("ams", "100.64.8.9", 64709), stranger("ams", "192.0.2.1", 64702),
 		stranger("fra", "100.64.2.2", 64701), stranger("fra", "2001:db8:2::2", 64701), stranger("fra", "10.255.0.1", 64500), stranger("fra", "fe80::1", 64703),
 	}
-	draft := drafted(t, loaded(t, twoRouters), sessions,
+	draft := drafted(t, testconfig.Load(t, twoRouters), sessions,
 		"{name: ams-AS64701, router: ams, ingress_capacity: 100G, egress_capacity: 100G, interface: et1}",
 		"{name: ams-ix, router: ams, ingress_capacity: 400G, egress_capacity: 400G, interface: ae0, subnets: [100.64.8.0/22]}",
 		"edge: fra-AS64701, address: '2001:db8:2::2'}", "left out the next hop 10.255.0.1", "left out the next hop fe80::1",
 		"check the capacities of ams-AS64702, fra-AS64701,", "set the interface of ams-AS64702\n")
-	if err := loaded(t, twoRouters+draft).Runnable(); err == nil || !strings.Contains(err.Error(), "role is missing") {
+	if err := testconfig.Load(t, twoRouters+draft).Runnable(); err == nil || !strings.Contains(err.Error(), "role is missing") {
 		t.Errorf("got %v for a draft without roles", err)
 	}
-	cfg := loaded(t, twoRouters+strings.ReplaceAll(draft, "role: #", "role: peer #"))
+	cfg := testconfig.Load(t, twoRouters+strings.ReplaceAll(draft, "role: #", "role: peer #"))
 	if err := cfg.Runnable(); err != nil || len(cfg.Edges) != 4 || len(cfg.Neighbors) != 3 {
 		t.Errorf("got %v for:\n%s", err, draft)
 	}
@@ -86,7 +72,7 @@ func TestADraftOfUnconfiguredSessionsNeedsOnlyRoles(t *testing.T) {
 }
 
 func TestNothingToDraft(t *testing.T) {
-	a := Additions{Config: loaded(t, twoRouters)}
+	a := Additions{Config: testconfig.Load(t, twoRouters)}
 	if content, _, err := a.YAML(nil); err == nil {
 		t.Errorf("got %q", content)
 	}

@@ -53,8 +53,7 @@ type account struct {
 	*config.Contract
 	// left counts the slots to come, and free those of the whole period that are not billed, less the gaps.
 	left, free int
-	// past has what its samples count for in each direction, in rising order.
-	past [2][]int64
+	past       ranking
 	// certain is the least that it will be billed for by its samples, and paid that with plain BGP's usual load in the gaps.
 	certain, paid float64
 	patterns      []pattern
@@ -74,21 +73,19 @@ func newAccount(b Books, c *config.Contract, unsteered Routing, patterns []patte
 	}
 	period := b.period(c)
 	samples := b.Ledger.Between(c.Name, period.First, b.Now)
-	past, free := RatesOf(samples, routing), FreeOf(c, period.Len())
-	a := &account{Contract: c, left: int(period.End - b.Now), free: free - b.spentIn(c, int(b.Now-period.First)-len(samples)), patterns: patterns}
-	a.past = [2][]int64{rising(c, past, In), rising(c, past, Out)}
-	a.certain = float64(max(int64(c.Commit), afterFree(c, past, free)))
-	for slot := period.First; slot < b.Now && (unsteered != nil || !b.Observing); slot++ {
-		if len(samples) > 0 && samples[0].Slot == slot {
-			samples = samples[1:]
-		} else {
-			past = append(past, patterns[0].at(slot-b.Now))
-		}
+	free, gaps := FreeOf(c, period.Len()), int(b.Now-period.First)-len(samples)
+	known := rank(c, RatesOf(samples, routing))
+	filled := known
+	if gaps > 0 && (unsteered != nil || !b.Observing) {
+		filled = rank(c, append(RatesOf(samples, routing), patterns[0].inGaps(samples, period.First, b.Now)...))
+	}
+	a := &account{
+		Contract: c, left: int(period.End - b.Now), free: free - b.spentIn(c, gaps), past: known, patterns: patterns,
+		certain: float64(max(int64(c.Commit), known.afterFree(free))), paid: float64(max(int64(c.Commit), filled.afterFree(free))),
 	}
 	if unsteered != nil {
-		a.past, a.free = [2][]int64{rising(c, past, In), rising(c, past, Out)}, free
+		a.past, a.free = filled, free
 	}
-	a.paid = float64(max(int64(c.Commit), afterFree(c, past, free)))
 	for _, p := range patterns {
 		var f future
 		f[Out] = newCurve(a.left, func(offset Slot) float64 { return float64(p.at(offset)[Out]) })
@@ -109,14 +106,14 @@ func (a *account) freeAt(direction int, level float64) int {
 	return max(0, a.free-(len(a.past[direction])-below))
 }
 
-// unsteered returns the level that it will be billed at if plain BGP takes over now, and the worst of so many weeks repeats.
-func (a *account) unsteered(weeks int) float64 {
+// unsteered returns the level that it will be billed at if plain BGP takes over now, and the worst of the weeks before repeats.
+func (a *account) unsteered() float64 {
 	most := a.paid
-	for _, future := range a.futures[:weeks] {
+	for _, future := range a.futures {
 		most = max(most, future[In].after(0), future[Out].after(0))
 	}
 	return least(a.paid, most, func(level float64) bool {
-		return !slices.ContainsFunc(a.futures[:weeks], func(f future) bool {
+		return !slices.ContainsFunc(a.futures, func(f future) bool {
 			return f[In].above(level) > a.freeAt(In, level) || max(f[Out].above(level), f[either].above(level)) > a.freeAt(Out, level)
 		})
 	})

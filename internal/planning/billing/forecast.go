@@ -46,6 +46,18 @@ func patternsOf(l Ledger, contract string, now Slot, weeks int, present Rates) [
 // at returns the rates so many slots from now, which may be before.
 func (p pattern) at(offset Slot) Rates { return p[(offset%week+week)%week] }
 
+// inGaps returns the rates for the slots from first until now that have none of some samples.
+func (p pattern) inGaps(samples []Sample, first, now Slot) (rates []Rates) {
+	for slot := first; slot < now; slot++ {
+		if len(samples) > 0 && samples[0].Slot == slot {
+			samples = samples[1:]
+		} else {
+			rates = append(rates, p.at(slot-now))
+		}
+	}
+	return rates
+}
+
 // curve is a load-duration curve: rates in falling order, each with the number of slots that have at least as much.
 type curve []point
 

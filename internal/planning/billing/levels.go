@@ -20,18 +20,17 @@ const (
 type chooser struct {
 	accounts []*account
 	reach    *Reach
-	weeks    int
 	levels   []float64
 	// demands has the traffic of each pool, by week.
 	demands map[*pool][]curve
 }
 
 // choose returns each contract's level, and whether steering is needed to keep it to that.
-func choose(accounts []*account, reach *Reach, weeks int, steers bool) (levels []float64, steered []bool) {
-	c := &chooser{accounts: accounts, reach: reach, weeks: weeks, demands: map[*pool][]curve{}}
+func choose(accounts []*account, reach *Reach, steers bool) (levels []float64, steered []bool) {
+	c := &chooser{accounts: accounts, reach: reach, demands: map[*pool][]curve{}}
 	unsteered, linked := make([]float64, len(accounts)), newGroups(len(accounts))
 	for i, a := range accounts {
-		unsteered[i], c.levels = a.unsteered(weeks), append(c.levels, a.paid)
+		unsteered[i], c.levels = a.unsteered(), append(c.levels, a.paid)
 	}
 	if steered = make([]bool, len(accounts)); !steers {
 		return unsteered, steered
@@ -74,7 +73,7 @@ func (c *chooser) holdsCaptives(contract int, level float64) bool {
 		} else if c.isPooled(direction, contract) {
 			share = 0
 		}
-		for _, future := range a.futures[:c.weeks] {
+		for _, future := range a.futures {
 			if share > 0 && future[direction].above(level/share) > a.freeAt(direction, level) {
 				return false
 			}
@@ -139,7 +138,7 @@ func (c *chooser) demand(direction int, p *pool) []curve {
 		for _, i := range p.members {
 			slots = max(slots, c.accounts[i].left)
 		}
-		for week := range c.weeks {
+		for week := range c.accounts[p.members[0]].patterns {
 			c.demands[p] = append(c.demands[p], newCurve(slots, func(offset Slot) (rate float64) {
 				for _, i := range p.members {
 					rate += float64(c.accounts[i].patterns[week].at(offset)[direction])

@@ -90,27 +90,30 @@ func counted(c *config.Contract, r Rates, direction int) int64 {
 
 // Percentile returns the rate that some samples are billed at, but for the commit.
 func Percentile(c *config.Contract, samples []Rates) int64 {
-	return afterFree(c, samples, FreeOf(c, len(samples)))
+	return rank(c, samples).afterFree(FreeOf(c, len(samples)))
+}
+
+// ranking has what some samples count for in each direction, in rising order.
+type ranking [2][]int64
+
+func rank(c *config.Contract, samples []Rates) (r ranking) {
+	for direction := range r {
+		r[direction] = make([]int64, len(samples))
+		for i, sample := range samples {
+			r[direction][i] = counted(c, sample, direction)
+		}
+		slices.Sort(r[direction])
+	}
+	return r
 }
 
 // afterFree returns the greatest rate that is left once so many samples are dropped.
-func afterFree(c *config.Contract, samples []Rates, free int) (rate int64) {
-	if len(samples) <= free {
+func (r ranking) afterFree(free int) int64 {
+	i := len(r[In]) - 1 - free
+	if i < 0 {
 		return 0
 	}
-	for direction := range 2 {
-		rate = max(rate, rising(c, samples, direction)[len(samples)-1-free])
-	}
-	return rate
-}
-
-func rising(c *config.Contract, samples []Rates, direction int) []int64 {
-	rates := make([]int64, len(samples))
-	for i, sample := range samples {
-		rates[i] = counted(c, sample, direction)
-	}
-	slices.Sort(rates)
-	return rates
+	return max(r[In][i], r[Out][i])
 }
 
 // Bill returns what a period costs at a percentile.

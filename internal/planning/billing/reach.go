@@ -8,7 +8,7 @@ import (
 	"github.com/mppfd/mppfd/optimizer"
 )
 
-// usable is the share of a limit that moves for a level may fill.
+// usable is the share of a limit that moves for a level may fill: selective leaves the rest free.
 const usable = 0.95
 
 // Reach says, as of one moment, what can be moved between the contracts. They are numbered as in the configuration.

@@ -43,19 +43,23 @@ type Prospect struct {
 func (s *Strategy) Statements(b Books) (all []Statement) {
 	expect := func(unsteered Routing) []float64 {
 		accounts := s.accounts(b, unsteered, 1)
-		levels, _ := choose(accounts, s.reach, 1, unsteered == nil)
+		levels, _ := choose(accounts, s.reach, unsteered == nil)
 		for i, a := range accounts {
 			levels[i] = max(levels[i], a.paid)
 		}
 		return levels
 	}
-	// Where no contract is held, plain BGP is expected to do the rest.
-	actual, planned, plain := expect(Actual), expect(Planned), expect(Plain)
-	if slices.ContainsFunc(s.tallies, func(t tally) bool { return t.steered }) {
-		if planned = expect(nil); !b.Observing {
-			actual = planned
-		}
+	var actual, planned []float64
+	switch {
+	case !slices.ContainsFunc(s.tallies, func(t tally) bool { return t.steered }): // so plain BGP is expected to do the rest
+		actual, planned = expect(Actual), expect(Planned)
+	case b.Observing:
+		actual, planned = expect(Actual), expect(nil)
+	default:
+		planned = expect(nil)
+		actual = planned
 	}
+	plain := expect(Plain)
 	for i, t := range s.tallies {
 		c := &b.Config.Billing[i]
 		period, zone := b.period(c), c.TimeZone.Location()

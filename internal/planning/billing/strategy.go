@@ -44,7 +44,7 @@ func (s *Strategy) Levels(b Books, problem func() *optimizer.Problem) ([]optimiz
 			return nil, err
 		}
 		*s = Strategy{cfg: b.Config, observing: b.Observing, at: b.Now, reach: reach, tallies: make([]tally, len(b.Config.Billing))}
-		levels, steered := choose(s.accounts(b, nil, b.weeks()), reach, b.weeks(), b.Config.Saves())
+		levels, steered := choose(s.accounts(b, nil, b.weeks()), reach, b.Config.Saves())
 		for i := range s.tallies {
 			period := b.period(&b.Config.Billing[i])
 			free := FreeOf(&b.Config.Billing[i], period.Len())

@@ -149,7 +149,7 @@ func (p *Planner) cycle(ctx context.Context, cause string) {
 		err = p.Enforcer.Enforce(ctx, next, cause)
 	}
 	if taken := p.Enforcer.Current(); taken != nil && (last == nil || taken.Plan != last.Plan) {
-		p.calm.Note(time.Now(), taken)
+		p.calm.Note(time.Now(), &taken.Config.Steering, taken.Plan)
 	}
 	if err != nil {
 		p.retryAt = time.Now().Add(retryPause)

@@ -94,7 +94,8 @@ func (p *player) play(ctx context.Context, step traffic.Step) error {
 		}
 		load, err := optimizer.Loads(p.pose(step), nil)
 		if err == nil {
-			p.count(step, edgeRates(load), edgeRates(load))
+			plain := edgeRates(load)
+			p.count(step, plain, plain)
 		}
 		return err
 	}
@@ -129,7 +130,7 @@ func (p *player) steer(ctx context.Context, step traffic.Step) (steered, plain [
 			return nil, nil, err
 		}
 		p.inForce, plain = f.Plan, edgeRates(f.Plain)
-		p.calm.Note(now, &planning.Planned{Config: p.Config, Plan: f.Plan})
+		p.calm.Note(now, &p.Config.Steering, f.Plan)
 		until := end
 		if next := p.calm.NextGain(); f.Plan.Deferred > 0 && next.After(now) && next.Before(end) {
 			until = next

@@ -3,8 +3,6 @@ package feedback_test
 import (
 	"io"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -16,6 +14,7 @@ import (
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/steering/feedback"
+	"github.com/mppfd/mppfd/internal/testing/testconfig"
 	"github.com/mppfd/mppfd/internal/traffic/collector"
 )
 
@@ -57,14 +56,7 @@ type accusation struct {
 }
 
 func (a accusation) evidence(t *testing.T) *feedback.Evidence {
-	path := filepath.Join(t.TempDir(), "mppfd.yaml")
-	if err := os.WriteFile(path, []byte(reflectedNetwork), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	cfg, err := config.Load(path)
-	if err != nil {
-		t.Fatal(err)
-	}
+	cfg := testconfig.Load(t, reflectedNetwork)
 	if a.configure != nil {
 		a.configure(cfg)
 	}

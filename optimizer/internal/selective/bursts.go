@@ -94,7 +94,7 @@ func (p *planner) loosenHopeless() {
 		}
 		c := p.candidatesOf(k)
 		for _, l := range p.peek(k).legs {
-			both, from := p.levelsOf(l), &c.senders[slices.IndexFunc(c.senders, func(s sender) bool { return slices.Contains(s.flows, l.flow) })]
+			both, from := p.levelsOf(l), c.senderOf(l)
 			if both[0] != none && slices.ContainsFunc(c.entrances[from.first:from.end], func(in entrance) bool { return p.levels.of[p.Ingress(int(in.port))] != both[0] }) {
 				stuck[both[0]] -= l.rate
 			}
@@ -183,8 +183,7 @@ func (p *planner) levelMove(k int32) move {
 	putBack()
 	excess, penalty := p.overLevels()
 	for _, next := range choices {
-		if next == nil || next.same(now) || p.forced(k) && !next.steered() || !p.maySave(k, next) || p.tightest(now, next) != none ||
-			next.steered() && slices.ContainsFunc(next.legs, func(l leg) bool { return !p.mayUse(l.path) }) {
+		if next == nil || next.same(now) || p.forced(k) && !next.steered() || !p.maySave(k, next) || p.tightest(now, next) != none || !p.mayUsePaths(next) {
 			continue
 		}
 		mark := len(p.saved)

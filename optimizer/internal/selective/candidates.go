@@ -68,6 +68,10 @@ type entrance struct {
 	head int
 }
 
+func (c *candidates) senderOf(l leg) *sender {
+	return &c.senders[slices.IndexFunc(c.senders, func(s sender) bool { return slices.Contains(s.flows, l.flow) })]
+}
+
 // size makes a flow of rate zero prefer short paths too.
 func (s *sender) size() float64 { return max(s.rate, 1e-6) }
 

@@ -121,9 +121,8 @@ func (p *planner) maySave(k int32, to *choice) bool {
 	}
 	c := p.candidatesOf(k)
 	return !to.steered() || !slices.ContainsFunc(to.legs, func(l leg) bool {
-		from := slices.IndexFunc(c.senders, func(s sender) bool { return slices.Contains(s.flows, l.flow) })
 		x := slices.IndexFunc(c.exits, func(x exit) bool { return x.port == l.exit })
-		return p.tooFar(&c.senders[from], &c.exits[x], l.path.cost)
+		return p.tooFar(c.senderOf(l), &c.exits[x], l.path.cost)
 	})
 }
 
@@ -131,7 +130,7 @@ func (p *planner) maySave(k int32, to *choice) bool {
 func (p *planner) steerAgainForLevels(choices map[int32]*choice) {
 	for _, k := range slices.Sorted(maps.Keys(choices)) {
 		now, was := p.chosen[k], choices[k]
-		if now.steered() || p.atCap() || !p.maySave(k, was) || p.tightest(now, was) != none || slices.ContainsFunc(was.legs, func(l leg) bool { return !p.mayUse(l.path) }) {
+		if now.steered() || p.atCap() || !p.maySave(k, was) || p.tightest(now, was) != none || !p.mayUsePaths(was) {
 			continue
 		}
 		if p.set(k, was); p.tightestLevel(was, now) == none {

@@ -112,6 +112,11 @@ func (p *planner) lift(c *choice) (putBack func()) {
 
 func (p *planner) atCap() bool { return p.MaxSteered > 0 && p.steered >= p.MaxSteered }
 
+// mayUsePaths is mayUse for a whole choice. Plain BGP's takes no LSP.
+func (p *planner) mayUsePaths(c *choice) bool {
+	return !c.steered() || !slices.ContainsFunc(c.legs, func(l leg) bool { return !p.mayUse(l.path) })
+}
+
 // bestMove returns a prefix's best move. Without a choice, there is none that helps.
 func (p *planner) bestMove(k int32) move {
 	c, best := p.candidatesOf(k), move{k: k}
@@ -127,7 +132,7 @@ func (p *planner) bestMove(k int32) move {
 	value := penalty + p.price(k, now)
 	forced := mustSteer && !now.steered()
 	consider := func(next *choice) {
-		if next == nil || next == now || mustSteer && !next.steered() || slices.ContainsFunc(next.legs, func(l leg) bool { return next.steered() && !p.mayUse(l.path) }) {
+		if next == nil || next == now || mustSteer && !next.steered() || !p.mayUsePaths(next) {
 			return
 		}
 		penalty, after := p.weigh(next)

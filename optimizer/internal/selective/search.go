@@ -194,7 +194,7 @@ func (p *planner) prune() {
 		for _, k := range p.moved() {
 			now, base := p.chosen[k], p.baseline(k)
 			if now == base || p.forced(k) || p.mayGain(k) && p.gains(k, now) ||
-				base.steered() && (!now.steered() || slices.ContainsFunc(base.legs, func(l leg) bool { return !p.mayUse(l.path) })) {
+				base.steered() && (!now.steered() || !p.mayUsePaths(base)) {
 				continue
 			}
 			putBack := p.lift(now)

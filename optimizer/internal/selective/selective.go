@@ -1,6 +1,5 @@
 // Package selective starts from plain BGP, and steers a prefix only to end an overload, for a gain worth having, or to keep
-// a contract to its level.
-// A steered prefix has a set of exits, of which each router takes its nearest.
+// a contract to its level. A steered prefix has a set of exits, of which each router takes its nearest.
 package selective
 
 import (

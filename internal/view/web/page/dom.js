@@ -60,3 +60,5 @@ function debounced(act) {
 }
 
 const themeColor = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+
+const plotAxis = () => ({ stroke: () => themeColor('muted'), font: '11px system-ui, sans-serif', ticks: { show: false }, grid: { stroke: () => themeColor('line'), width: 1 } });

@@ -29,13 +29,12 @@ class Graph {
 
   constructor(container) {
     container.append(el('div.graph', this.#title, this.#frame));
-    const axis = { stroke: () => themeColor('muted'), font: '11px system-ui, sans-serif', ticks: { show: false }, grid: { stroke: () => themeColor('line'), width: 1 } };
     this.#plot = new uPlot({
       width: 300, height: 100, legend: { show: false }, padding: [14, 16, 0, 0], cursor: { y: false, points: { show: false }, drag: { x: false }, sync: { key: 'history' } },
       scales: { y: { range: (_, __, most) => [0, 1.08 * most || 1] } },
       axes: [
-        { ...axis, size: 24, space: 80, values: (_, times, __, ___, step) => times.map((t) => new Date(1000 * t).toTimeString().slice(0, step < 60 ? 8 : 5)) },
-        { ...axis, size: 64, gap: 0, space: 26, values: (_, rates) => rates.map((bps) => (bps ? rate(bps) : '0')) },
+        { ...plotAxis(), size: 24, space: 80, values: (_, times, __, ___, step) => times.map((t) => new Date(1000 * t).toTimeString().slice(0, step < 60 ? 8 : 5)) },
+        { ...plotAxis(), size: 64, gap: 0, space: 26, values: (_, rates) => rates.map((bps) => (bps ? rate(bps) : '0')) },
       ],
       series: [{}, ...graphLines.map(({ color, width, dash: dashes, filled }) => ({
         width, dash: dashes?.map((n) => n * devicePixelRatio), stroke: () => themeColor(color), fill: () => (filled ? `${themeColor(color)}22` : null),

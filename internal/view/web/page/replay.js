@@ -36,7 +36,6 @@ function billsTable() {
 function addPlot(title, times, lines, format) {
   const keys = el('div.keys'), frame = el('div.plot');
   byId('plots').append(el('div.card', el('h2', title), keys, frame));
-  const axis = { stroke: () => themeColor('muted'), font: '11px system-ui, sans-serif', ticks: { show: false }, grid: { stroke: () => themeColor('line'), width: 1 } };
   const read = (plot) => {
     const i = plot?.cursor.idx ?? null;
     fill(keys, lines.map(({ name, color, values }) => el('span.whole', el(`i.key.${color}`), el('span.muted', `${name} `), i !== null && format(values[i]))).reverse(),
@@ -47,8 +46,8 @@ function addPlot(title, times, lines, format) {
     width: 300, height: 200, legend: { show: false }, padding: [10, 24, 0, 0], tzDate: (t) => uPlot.tzDate(new Date(1000 * t), 'Etc/UTC'),
     cursor: { y: false, points: { show: false }, sync: { key: 'replay' } }, scales: { y: { range: (_, __, most) => [0, 1.05 * most || 1] } },
     axes: [
-      { ...axis, size: 24, space: 90, values: (_, ticks, __, ___, step) => ticks.map((t) => stamp(t, step)) },
-      { ...axis, size: 72, gap: 4, space: 30, values: (_, ticks) => ticks.map((value) => (value ? format(value) : '0')) },
+      { ...plotAxis(), size: 24, space: 90, values: (_, ticks, __, ___, step) => ticks.map((t) => stamp(t, step)) },
+      { ...plotAxis(), size: 72, gap: 4, space: 30, values: (_, ticks) => ticks.map((value) => (value ? format(value) : '0')) },
     ],
     series: [{}, ...lines.map(({ color, dashed }) => ({
       width: 1, dash: dashed ? [4 * devicePixelRatio, 3 * devicePixelRatio] : undefined, stroke: () => themeColor(color), points: { show: times.length === 1 },
