@@ -123,6 +123,8 @@ func (b *bird) options(c *text, p peer) {
 func (b *bird) channel(p peer, channel string) string {
 	const originated = `proto ~ "own*"`
 	switch {
+	case p.filters != "":
+		return p.filters
 	case b.routeServer():
 		return "import all; export where " + originated + "; next hop keep;"
 	case b.router == nil:

@@ -13,6 +13,7 @@
 // along the shortest paths stand in for an IGP, unless a scenario asks for OSPF, and iBGP runs between loopbacks.
 //
 // A router can run snmpd, give mppfd its link-state database, and be given the faults of faults_linux.go.
+// Remote ASes can stand behind the providers, and any node can send steady flows.
 //
 // Every Want method polls. A test that fails prints every RIB and log.
 package lab

@@ -2,8 +2,8 @@ package lab_test
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -39,36 +39,14 @@ func measuring(t *testing.T, s lab.Scenario) (*lab.Lab, *lab.Daemon) {
 	// softflowd sends nothing from an idle edge, which would pass for a silent exporter.
 	for to, via := range map[string]string{"198.18.0.11": "100.64.1.1", "198.18.0.12": "100.64.4.1"} {
 		l.Node("acme").Run("ip", "route", "add", to, "via", via)
-		pour(t, l, to, 50)
+		pour(l, to, 50)
 	}
 	return l, d
 }
 
 // pour has acme send 1,000 packets a second to an address, until the test ends.
-func pour(t *testing.T, l *lab.Lab, to string, size int) {
-	t.Helper()
-	pourFrom(t, l.Node("acme"), to, size, time.Millisecond)
-}
-
-// pourFrom sends an IPv4 packet of a size after each gap, until the test ends.
-func pourFrom(t *testing.T, from *lab.Node, to string, size int, gap time.Duration) {
-	t.Helper()
-	conn, err := from.Dial(t.Context(), "udp", to+":9")
-	if err != nil {
-		t.Fatal(err)
-	}
-	var running sync.WaitGroup
-	t.Cleanup(running.Wait)
-	running.Go(func() {
-		defer conn.Close()
-		const headers = 20 + 8
-		payload := make([]byte, size-headers)
-		for next := time.Now(); t.Context().Err() == nil; time.Sleep(20 * time.Millisecond) {
-			for ; next.Before(time.Now()); next = next.Add(gap) {
-				_, _ = conn.Write(payload) // now and then it reports an ICMP error instead
-			}
-		}
-	})
+func pour(l *lab.Lab, to string, size int) {
+	l.Pour(lab.Flow{From: l.Node("acme"), To: netip.MustParseAddr(to), Size: size, Gap: time.Millisecond})
 }
 
 func wantLive(l *lab.Lab, d *lab.Daemon, holds func(*status.Status) bool) {
@@ -96,7 +74,7 @@ func TestSampledPacketsMoveAPrefix(t *testing.T) {
 	t.Parallel()
 	l, d := measuring(t, lab.Standard())
 	l.WantPing("acme", "ams-1", "ams-2", lab.Heavy4, lab.Light4)
-	pour(t, l, inHeavy4, fiveMegabits)
+	pour(l, inHeavy4, fiveMegabits)
 	l.WantPing("acme", "fra-1", "fra-2", lab.Heavy4)
 	l.WantExit("ams-2", lab.Light4)
 	wantLive(l, d, func(now *status.Status) bool { return now.Plan.Placed > 5.3e6 && now.Plan.Placed < 6.3e6 })
@@ -121,7 +99,7 @@ router bgp 64601
 `
 	l, d := measuring(t, s)
 	l.WantPing("acme", "ams-1", "ams-2", lab.Heavy4)
-	pour(t, l, inHeavy4, fiveMegabits)
+	pour(l, inHeavy4, fiveMegabits)
 	l.WantPing("acme", "ams-1", "fra-2", lab.Heavy4)
 	wantLive(l, d, judged(false))
 	// The plan now carries the traffic across the backbone, as the packets really go.

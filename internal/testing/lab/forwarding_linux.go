@@ -50,7 +50,7 @@ func (n *Node) Edge(prefix string) (string, error) {
 // Trace is Edge that also lists the nodes on the way, this one first.
 func (n *Node) Trace(prefix string) (path []string, edge string, err error) {
 	at := n
-	for range n.lab.cfg.Routers {
+	for range n.lab.nodes {
 		p, err := at.port(prefix)
 		if path = append(path, at.Name); err != nil || p.router == nil {
 			return path, p.edge, err

@@ -53,17 +53,18 @@ func (n *Node) SetMppfd(open bool) {
 	}
 }
 
-// Pinger sends a hundred pings a second until it is stopped.
+// Pinger sends pings until it is stopped.
 type Pinger struct {
 	*Process
 	log string
 }
 
-// StartPinging pings host 1 of a prefix.
-func (n *Node) StartPinging(prefix string) *Pinger {
+// StartPinging pings host 1 of a prefix a hundred times a second, unless further options for ping(8) say otherwise.
+func (n *Node) StartPinging(prefix string, options ...string) *Pinger {
 	n.lab.t.Helper()
 	log := n.Write("ping-"+strings.ReplaceAll(prefix, "/", "-"), "")
-	return &Pinger{n.Spawn("sh", "-c", `exec ping -n -i0.01 -I "$0" "$1" >"$2" 2>&1`, n.Address(prefix).String(), host(netip.MustParsePrefix(prefix)).String(), log), log}
+	args := append([]string{"-c", `exec ping -n -i0.01 "$@" >"$0" 2>&1`, log, "-I", n.Address(prefix).String()}, options...)
+	return &Pinger{n.Spawn("sh", append(args, host(netip.MustParsePrefix(prefix)).String())...), log}
 }
 
 var (

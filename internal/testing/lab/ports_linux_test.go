@@ -25,7 +25,7 @@ type counted struct {
 // By the estimates, e6 carries 14M of its 20M. What it really cannot carry would fit e5 only by the estimates.
 func TestCountersCorrectTheEstimates(t *testing.T) {
 	t.Parallel()
-	const size, window = 1400, 10 * time.Second
+	const window = 10 * time.Second
 	c := &counted{rates: map[string]int64{}, capacity: map[string]int64{"e1": 50e6, "e2": 50e6, "e4": 50e6, "e5": 8e6, "e6": 20e6}}
 	s := lab.Ring(true, false)
 	s.Files = map[string]string{"traffic.csv": "router,prefix,rate\n", "community": snmpagent.Community}
@@ -43,9 +43,10 @@ func TestCountersCorrectTheEstimates(t *testing.T) {
 		agents[router] = c.Node(router).StartSnmpd()
 	}
 	for prefix, rate := range c.rates {
-		const ethernet = 14
 		c.Eventually(func() error { return c.Node("r6").Uses(prefix, "e6") })
-		pourFrom(t, c.Node("r6"), strings.Replace(prefix, "0/24", "9", 1), size-ethernet, time.Second*8*size/time.Duration(rate))
+		flow := c.Node("r6").FlowTo(prefix, rate)
+		flow.To = flow.To.Next() // no host, so that nothing answers
+		c.Pour(flow)
 	}
 	start := time.Now()
 	c.d = c.StartDaemon()

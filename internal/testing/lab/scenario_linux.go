@@ -28,6 +28,8 @@ type Scenario struct {
 	Multihop []string
 	// RouteServer names a neighbor that leaves out its own AS and keeps next hops. It must run BIRD.
 	RouteServer string
+	// Remotes lie beyond the providers, which then peer and give transit. All of these must run BIRD.
+	Remotes []Remote
 	// Extra is added to the end of a node's bgpd.conf or bird.conf.
 	Extra map[string]string
 	// Modules are loaded into a node's bgpd, such as "bmp".

@@ -44,8 +44,9 @@ type setup struct {
 type peer struct {
 	local, remote netip.Addr
 	asn           uint32
-	session       *config.Session // nil in the mesh
+	session       *config.Session // nil in the mesh, and between other ASes
 	client        bool            // of this route reflector
+	filters       string          // BIRD's, in a provider or a remote AS
 }
 
 // toMppfd reports whether mppfd itself is at the other end.
@@ -113,6 +114,7 @@ func (l *Lab) startSpeakers(hosts []string) {
 	for i := range l.cfg.Neighbors {
 		setups = append(setups, l.neighborSetup(i))
 	}
+	setups = append(setups, l.addInternet(setups)...)
 	for i := range l.cfg.Routers {
 		setups = append(setups, l.routerSetup(&l.cfg.Routers[i]))
 	}
@@ -277,7 +279,7 @@ func family(addrOrPrefix string) string {
 }
 
 func (p peer) families() []string {
-	if p.session == nil {
+	if p.session == nil && p.filters == "" {
 		return []string{"ipv4", "ipv6"}
 	}
 	return []string{family(p.remote.String())}

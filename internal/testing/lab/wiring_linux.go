@@ -53,6 +53,17 @@ func linkAddress(link, end int, is4 bool) netip.Addr {
 	return netip.MustParseAddr(fmt.Sprintf("fd00:1:%d::%d", link, end))
 }
 
+// connect makes the link with this number.
+func connect(link int, a, b *Node) {
+	dev := fmt.Sprint("link", link)
+	cable(a, dev, "", b, dev)
+	a.ports[dev], b.ports[dev] = port{router: b}, port{router: a}
+	for _, is4 := range []bool{true, false} {
+		a.address(dev, linkAddress(link, 1, is4))
+		b.address(dev, linkAddress(link, 2, is4))
+	}
+}
+
 // Interface is the name of an edge's interface, in its router and in its neighbors.
 func (l *Lab) Interface(edge string) string { return fmt.Sprint("edge", l.edgeIndex(edge)) }
 
@@ -74,13 +85,7 @@ func (l *Lab) router(name string) *config.Router {
 
 func (l *Lab) wire(hosts map[string]*config.Config) {
 	for i, link := range l.cfg.Links {
-		a, b, dev := l.nodes[link.A], l.nodes[link.B], fmt.Sprint("link", i)
-		cable(a, dev, "", b, dev)
-		a.ports[dev], b.ports[dev] = port{router: b}, port{router: a}
-		for _, is4 := range []bool{true, false} {
-			a.address(dev, linkAddress(i, 1, is4))
-			b.address(dev, linkAddress(i, 2, is4))
-		}
+		connect(i, l.nodes[link.A], l.nodes[link.B])
 	}
 	l.wireEdges()
 	l.wireLAN(hosts)
