@@ -39,6 +39,21 @@ type toNeighbor struct {
 	med     config.MED
 	// drained says that its edge or router is.
 	drained bool
+	steps   []inboundStep
+}
+
+// inboundStep is what a session is sent of a route that has a tag.
+type inboundStep struct {
+	tag         tag.Tag
+	prepend     int
+	communities []config.Community
+}
+
+func (n *toNeighbor) stepOf(r *Route) inboundStep {
+	if i := slices.IndexFunc(n.steps, func(s inboundStep) bool { return r.has(s.tag) }); i >= 0 {
+		return n.steps[i]
+	}
+	return inboundStep{}
 }
 
 func exportPolicies(cfg *config.Config, filters filter.Sessions) map[netip.Addr]*exportPolicy {
@@ -50,12 +65,15 @@ func exportPolicies(cfg *config.Config, filters filter.Sessions) map[netip.Addr]
 	for _, r := range cfg.Routers {
 		policies[r.Address] = &exportPolicy{tags: tags, filters: filters, router: &toRouter{r.Name, r.Number(), b}}
 	}
-	for _, s := range cfg.Sessions() {
-		if s.Speaker == config.SpeakerMppfd {
-			policies[s.Address] = &exportPolicy{tags: tags, filters: filters, neighbor: &toNeighbor{
-				filters[s.Address], s.ID, s.NextHop, cfg.BGP.MED, filter.Drained(cfg, s),
-			}}
+	for n, s := range cfg.Sessions() {
+		if s.Speaker != config.SpeakerMppfd {
+			continue
 		}
+		to := &toNeighbor{Neighbor: filters[s.Address], session: s.ID, nextHop: s.NextHop, med: cfg.BGP.MED, drained: filter.Drained(cfg, s)}
+		for i, step := range cfg.StepsOf(n) {
+			to.steps = append(to.steps, inboundStep{tags.Step(s.StepCode(i + 1)), step.Prepend, step.Communities})
+		}
+		policies[s.Address] = &exportPolicy{tags: tags, filters: filters, neighbor: to}
 	}
 	return policies
 }
@@ -99,8 +117,8 @@ func (p *exportPolicy) allows(prefix netip.Prefix, r *outRoute) bool {
 }
 
 // copied returns a route's transitive attributes as they came, but without colours, and with the given tags in place
-// of any of ours. It prepends an AS unless that is 0.
-func (r *Route) copied(ours tag.Range, tags []tag.Tag, prepend uint32) []byte {
+// of any of ours. It prepends our AS so many times.
+func (r *Route) copied(ours tag.Range, tags []tag.Tag, prepends int) []byte {
 	var more []byte
 	for _, t := range tags {
 		more = t.Append(more)
@@ -112,8 +130,12 @@ func (r *Route) copied(ours tag.Range, tags []tag.Tag, prepend uint32) []byte {
 			attrs, more = wire.AppendKept(attrs, a, tag.WireSize, ours.Lacks, more), nil
 		case a.Code == wire.Extended:
 			attrs = wire.AppendKept(attrs, a, 8, isNoColor, nil)
-		case a.Code == wire.ASPath && prepend != 0:
-			attrs = wire.AppendAttr(attrs, a.Flags, a.Code, wire.Prepend(prepend, a.Value))
+		case a.Code == wire.ASPath && prepends > 0:
+			path := a.Value
+			for range prepends {
+				path = wire.Prepend(ours.ASN, path)
+			}
+			attrs = wire.AppendAttr(attrs, a.Flags, a.Code, path)
 		default:
 			attrs = append(attrs, a.Whole...)
 		}
@@ -132,7 +154,8 @@ func (r *Route) internal(ours tag.Range, localPref uint32) []byte {
 // apply returns the attributes and the next hop that the session is sent.
 func (p *exportPolicy) apply(r *outRoute) (attrs []byte, nextHop netip.Addr) {
 	if n := p.neighbor; n != nil {
-		attrs, nextHop = n.Exported(r.copied(p.tags, nil, p.tags.ASN), n.drained), n.nextHop
+		step := n.stepOf(r.Route)
+		attrs, nextHop = n.Exported(r.copied(p.tags, nil, 1+step.prepend), n.drained, step.communities...), n.nextHop
 	} else {
 		attrs, nextHop = r.internal(p.tags, p.localPref(r.Route)), p.nextHop(r.Route)
 	}

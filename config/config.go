@@ -26,6 +26,7 @@ type Config struct {
 	Traffic   Traffic    `key:"traffic"`
 	Optimizer Optimizer  `key:"optimizer"`
 	Steering  Steering   `key:"steering"`
+	Inbound   Inbound    `key:"inbound"`
 	Billing   []Contract `key:"billing"`
 	Savings   Savings    `key:"savings"`
 	Standby   Standby    `key:"standby"`
@@ -131,6 +132,7 @@ func defaults() *Config {
 			Settle: time.Second, StartupTimeout: 2 * time.Minute,
 			MinGain: 0.05, MaxMoves: 100, MoveInterval: time.Minute, HoldDown: 15 * time.Minute, HandBack: 2 * time.Second,
 		},
+		Inbound:  defaultInbound(),
 		Topology: defaultTopology(),
 		Ports:    Ports{Interval: 10 * time.Second},
 		Checks:   Checks{Tolerance: 0.05, Patience: 45 * time.Second, Suspension: time.Hour},

@@ -19,7 +19,7 @@ var neverEmpty = []string{
 	"optimizer.max_as_path_length", "optimizer.max_extra_as_hops", "optimizer.respect_med",
 	"steering.max_prefixes", "steering.max_moves", "steering.min_gain", "steering.move_interval", "steering.hold_down",
 	"steering.leave_alone", "traffic.max_age", "neighbors[].prefixes", "bgp.rpki",
-	"savings.max_extra_cost", "savings.max_extra_as_hops",
+	"savings.max_extra_cost", "savings.max_extra_as_hops", "inbound.max_steps",
 	"routers[].max_prefixes", "routers[].ttl_security", "neighbors[].sessions[].max_prefixes", "neighbors[].sessions[].ttl_security",
 }
 
@@ -32,6 +32,8 @@ var seldomEmpty = []string{
 	"routers[].reflector", "routers[].password_file", "neighbors[].sessions[].password_file", "edges[].egress_cost",
 	"traffic.collector.max_flows", "lsp.max_colors",
 	"billing", "savings", "savings.file", "billing[].commit", "billing[].percentile", "billing[].start_day", "billing[].time_zone", "billing[].count",
+	"inbound", "inbound.prefixes", "inbound.settle", "inbound.step_back_after", "inbound.pins", "neighbors[].inbound_steps",
+	"neighbors[].inbound_steps[].prepend", "neighbors[].inbound_steps[].communities",
 	"topology", "topology.bgp_ls", "topology.command", "topology.file", "ports", "ports.snmp",
 	"ports.snmp[].routers", "ports.snmp[].auth_protocol", "ports.snmp[].privacy_protocol", "checks.reflectors", "checks.suspension",
 }

@@ -93,6 +93,7 @@ func (c *Config) check(f *faults) {
 	c.checkBMP(f, routers)
 	c.checkSteering(f, edges)
 	c.checkBilling(f, edges)
+	c.checkInbound(f, neighbors)
 	c.checkTopology(f, routers)
 	c.checkPorts(f, routers)
 	if !c.Topology.HasSource() {

@@ -15,6 +15,8 @@ type Neighbor struct {
 	Prefixes  []netip.Prefix `key:"prefixes"`
 	HonorsMED HonorsMED      `key:"honors_med" oneof:"true false auto"`
 	Sessions  []Session      `key:"sessions"`
+	// InboundSteps are mildest first.
+	InboundSteps []InboundStep `key:"inbound_steps"`
 
 	// The rest is for the sessions that mppfd holds.
 

@@ -28,6 +28,7 @@ import (
 	"github.com/mppfd/mppfd/internal/steering/enforce"
 	"github.com/mppfd/mppfd/internal/steering/feedback"
 	"github.com/mppfd/mppfd/internal/steering/guard"
+	"github.com/mppfd/mppfd/internal/steering/inbound"
 	"github.com/mppfd/mppfd/internal/steering/lspdir"
 	"github.com/mppfd/mppfd/internal/steering/reload"
 	"github.com/mppfd/mppfd/internal/steering/standby"
@@ -74,6 +75,7 @@ type daemon struct {
 	ports       feedback.Ports
 	routers     feedback.Routers
 	accountant  *billing.Accountant
+	inbound     *inbound.Controller
 	// station is nil without bmp.listen.
 	station *bmp.Station
 
@@ -106,6 +108,7 @@ func Run(ctx context.Context, options Options) error {
 	d.ports.Doubted = func() bool { return len(d.routers.Deviations()) > 0 }
 	d.routes = learnt.New(d.network.Config(), d.Log, d.guard, d.triggers)
 	d.accountant = billing.NewAccountant(d, d.alerts, d.triggers.Replan)
+	d.inbound = d.newInbound()
 	d.estimates = estimates.New(d.Log, d.alerts, d.triggers.Replan)
 	_ = d.estimates.Reload(cfg) // it is reported, and must not keep mppfd's own sessions down
 	if d.speaker, err = bgp.Start(cfg, d.Log, listener{d.routes, &d.network.Feeds}); err != nil {
@@ -144,7 +147,7 @@ func Run(ctx context.Context, options Options) error {
 		func(ctx context.Context) { d.pingTable(ctx, tableDeadline) },
 		func(ctx context.Context) { d.history.Advise(ctx, d.Log, d.enforcer.Current) },
 		d.routes.Run, d.routes.Sweep, d.standby.Run, d.runStation, d.traffic.Run, d.watchLog, watcher.Run, watcher.RecordLoads,
-		d.network.Run, d.checkPorts, d.checkRouters, d.accountant.Run, d.followSamples,
+		d.network.Run, d.checkPorts, d.checkRouters, d.accountant.Run, d.followSamples, d.inbound.Run,
 	} {
 		tasks.Go(func() error { run(rest); return nil })
 	}
@@ -173,12 +176,12 @@ func (d *daemon) release(ctx context.Context) {
 func (d *daemon) newPlanner(cfg *config.Config) *planner.Planner {
 	deadline := d.health.Watch("the planner")
 	d.traffic = &live.Traffic{
-		Routes: d.routes, Estimates: d.estimates, Steering: d, Replan: d.triggers.Replan, Alerts: d.alerts, Log: d.Log, Counters: d.network.Counters.TakeSFlow,
+		Routes: d.routes, Estimates: d, Steering: d, Replan: d.triggers.Replan, Alerts: d.alerts, Log: d.Log, Counters: d.network.Counters.TakeSFlow,
 	}
 	d.enforcer = &enforce.Enforcer{
 		Guard: d.guard, Speaker: d.speaker, Dir: lspdir.New(), Alerts: d.alerts, Deadline: deadline, Mode: d.mode, Changed: d.planChanged,
 	}
-	d.standby = &standby.Standby{Routes: d.routes, Enforcer: d.enforcer, Planner: d.triggers, Alerts: d.alerts}
+	d.standby = &standby.Standby{Routes: d.routes, Enforcer: d.enforcer, Planner: d.triggers, Alerts: d.alerts, AdoptSteps: d.inbound.Adopt}
 	if primary := (status.Client{Address: cfg.Standby.Primary}); primary.Address.IsValid() {
 		d.standby.Ask = func(ctx context.Context, etag string) (*standby.Mirror, string, error) {
 			return status.GetChanged[standby.Mirror](ctx, primary, fmt.Sprint("/api/v1/mirror?version=", standby.Version), etag)

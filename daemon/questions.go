@@ -41,6 +41,7 @@ func (d *daemon) Running(latest *analysis.Picture) (*whatif.Running, error) {
 		Version: status.Version, Mode: c.Mode, State: state, HeldBack: latest.HeldBack, InForce: d.inForce(latest, sessions),
 		Monitored: c.Monitored, Reflectors: c.Reflectors, NoSets4: c.NoSets4, NoSets6: c.NoSets6, Up: map[string]bool{},
 		Network: d.Facts(), Correction: latest.Correction, Suspended: c.Suspended, NoEntrances: d.NoEntrances(), Levels: d.Levels(),
+		Stepped: d.Stepped(),
 	}
 	if latest.Usage != nil {
 		r.UsageNow = latest.Usage.All()

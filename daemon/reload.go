@@ -62,5 +62,7 @@ func (d *daemon) reload(ctx context.Context) (needRestart []string, err error) {
 	d.traffic.Reconfigure(cfg)
 	err = d.speaker.Reconfigure(ctx, cfg)
 	d.speaker.SetBackbone(d.network.Config())
-	return needRestart, errors.Join(err, d.estimates.Reload(cfg))
+	err = errors.Join(err, d.estimates.Reload(cfg))
+	d.inbound.Look()
+	return needRestart, err
 }

@@ -22,7 +22,7 @@ func (d *daemon) Changes() []status.Change { return d.history.Changes() }
 
 // Mirror is part of web.Daemon.
 func (d *daemon) Mirror(version int, known string) (*standby.Mirror, string) {
-	return standby.NewMirror(d.mode(), d.enforcer.Current(), version, known)
+	return standby.NewMirror(d.mode(), d.enforcer.Current(), d.inbound.Mirror(), version, known)
 }
 
 // Status is part of web.Daemon.
@@ -38,7 +38,7 @@ func (d *daemon) Status() *status.Status {
 	s.Reload = d.lastReload
 	d.mu.Unlock()
 	d.reportFeeds(s)
-	s.Billing = d.accountant.Standing().Statements
+	s.Billing, s.Inbound = d.accountant.Standing().Statements, d.inbound.Report()
 	counts := d.guard.Counts()
 	s.Steered, s.SteeredPrefixes, s.Notes, s.OneExit = counts.Routes, counts.Prefixes, d.history.Notes(), oneExit(c.Snapshot)
 

@@ -92,7 +92,7 @@ func (p *Problem) indexPrefixes(n *indexed.Problem, order []weighed) {
 		to, exits, flows := &n.Prefixes[first.place], exits[first.exit:first.exit], flows[first.flow:first.flow]
 		*to = indexed.Prefix{
 			Prefix: given.Prefix, Given: k, First: first.flow,
-			Unsteered: given.Unsteered, Held: given.Held, Pinned: given.Pinned, OneExit: given.OneExit,
+			Unsteered: given.Unsteered, Held: given.Held, Pinned: given.Pinned || given.Stepped, OnlyStepped: given.Stepped && !given.Pinned, OneExit: given.OneExit,
 			Drain: (*indexed.Bottleneck)(given.Drain), FixedMED: given.FixedMED,
 		}
 		for _, x := range given.Exits {

@@ -121,6 +121,8 @@ const (
 	ForGain     Reason = "gain"
 	// ForBill: on plain BGP's way it would take a contract over its level, or all but do so.
 	ForBill Reason = "bill"
+	// ForInbound: its steered route carries an inbound step.
+	ForInbound Reason = "inbound"
 	// ForCalm: it has no other reason any more, but is Held.
 	ForCalm Reason = "hold_down"
 )

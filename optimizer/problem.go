@@ -120,6 +120,8 @@ type Prefix struct {
 	Held bool
 	// Pinned makes Selective steer the prefix, whatever that costs, and with Options.LeastHarm the others too.
 	Pinned bool
+	// Stepped does the same for a prefix whose steered route is to carry an inbound step.
+	Stepped bool
 	// Drain does the same on account of a drained edge. A prefix whose traffic plain BGP sends out by one needs none.
 	Drain *Bottleneck
 	// FixedMED lists the edges that send one MED whatever the plan. It lies between the recommended one and the others'.

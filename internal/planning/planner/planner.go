@@ -49,6 +49,8 @@ type Feedback interface {
 	NoEntrances() map[string]bool
 	// Levels are what the contracts should be kept to.
 	Levels() []optimizer.Level
+	// Stepped lists the prefixes that need a steered route for an inbound step.
+	Stepped() []netip.Prefix
 }
 
 // Enforcer puts plans into force.
@@ -161,6 +163,11 @@ func (p *Planner) plan(ctx context.Context, last *planning.Planned) (*planning.P
 	start, seen := time.Now(), p.Triggers.Events()
 	flows, stale := p.Traffic.Flows(p.Routes.Config())
 	p.Triggers.Watch(func(yield func(netip.Prefix, int64) bool) {
+		for _, prefix := range p.Feedback.Stepped() {
+			if !yield(prefix, 0) {
+				return
+			}
+		}
 		for i := 0; i < len(flows) && yield(flows[i].Prefix, flows[i].Rate); {
 			i++
 		}
@@ -207,7 +214,8 @@ func (p *Planner) live(sessions *learnt.Sessions) problem.Live {
 	noEntrances := maps.Collect(maps.All(sessions.Policies.NoEntrances))
 	maps.Copy(noEntrances, p.Feedback.NoEntrances())
 	return problem.Live{
-		Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(sessions.Config()), NoEntrances: noEntrances, Levels: p.Feedback.Levels(),
+		Down: sessions.ClosedEntrances(), IgnoresMED: p.Traffic.IgnoringMED(sessions.Config()), NoEntrances: noEntrances,
+		Levels: p.Feedback.Levels(), Stepped: p.Feedback.Stepped(),
 	}
 }
 

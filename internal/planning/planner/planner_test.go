@@ -53,6 +53,7 @@ func (*surroundings) Ready() bool                     { return true }
 func (*surroundings) Correction() *problem.Correction { return nil }
 func (*surroundings) NoEntrances() map[string]bool    { return nil }
 func (*surroundings) Levels() []optimizer.Level       { return nil }
+func (*surroundings) Stepped() []netip.Prefix         { return nil }
 
 func TestChangesSettleAndAFailureIsRetried(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {

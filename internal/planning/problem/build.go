@@ -34,6 +34,8 @@ type Live struct {
 	Held []netip.Prefix
 	// Levels have no edges yet. Those of a contract that is not configured are left out.
 	Levels []optimizer.Level
+	// Stepped lists the prefixes that need a steered route for an inbound step.
+	Stepped []netip.Prefix
 }
 
 type builder struct {
@@ -57,6 +59,7 @@ func Build(selector *exits.Selector, table *rib.Table, flows []traffic.Flow, liv
 	b.addLevels()
 	b.addFlows(flows)
 	b.markDrains()
+	b.markStepped()
 	b.Prefixes = slices.DeleteFunc(b.Prefixes, func(p optimizer.Prefix) bool { return len(p.Flows) == 0 })
 	slices.SortFunc(b.Prefixes, func(x, y optimizer.Prefix) int { return x.Prefix.Compare(y.Prefix) })
 	if selector.Config().Optimizer.Algorithm == string(optimizer.Selective) {
@@ -140,6 +143,23 @@ func (b *builder) addFlows(flows []traffic.Flow) {
 	}
 	for k := range b.Prefixes {
 		b.Prefixes[k].Flows = merge(b.Prefixes[k].Flows)
+	}
+}
+
+// markStepped gives a flow of rate zero to a prefix that has none, since only one with a flow is steered.
+func (b *builder) markStepped() {
+	for _, prefix := range b.live.Stepped {
+		k := b.place(prefix)
+		p := &b.Prefixes[k]
+		i := slices.IndexFunc(p.Exits, func(x optimizer.Exit) bool { return x.Ineligible == "" })
+		if p.Stepped = p.Prefix == prefix && i >= 0 || p.Stepped; p.Prefix != prefix || i < 0 || len(p.Flows) > 0 {
+			continue
+		}
+		router := p.Exits[i].Router
+		if p.Exits[i].Edge != optimizer.None {
+			router = b.Edges[p.Exits[i].Edge].Router
+		}
+		p.Flows = []optimizer.Flow{{Neighbor: optimizer.None, Router: router, Ingress: optimizer.None}}
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/mppfd/mppfd/optimizer"
 )
 
-// limit leaves all but the heaviest prefixes to plain BGP. Those that a drain moves do not count, and pins hold beyond it.
+// limit leaves all but the heaviest prefixes to plain BGP. Those that a drain moves do not count, and pins and inbound steps hold beyond it.
 func (b *builder) limit(most int, inForce *optimizer.Plan) {
 	type weight struct {
 		prefix *optimizer.Prefix
@@ -19,7 +19,7 @@ func (b *builder) limit(most int, inForce *optimizer.Plan) {
 		switch p := &b.Prefixes[k]; {
 		case p.Unsteered != "" || !slices.ContainsFunc(p.Exits, func(e optimizer.Exit) bool { return e.Ineligible == "" }):
 		case p.Drain != nil || leavesByDrained(p):
-		case p.Pinned:
+		case p.Pinned || p.Stepped:
 			most = max(0, most-1)
 		default:
 			w := weight{prefix: p}

@@ -55,6 +55,8 @@ type Running struct {
 	NoEntrances map[string]bool `json:"no_entrances,omitempty"`
 	// Levels are what it keeps the contracts to.
 	Levels []optimizer.Level `json:"levels,omitempty"`
+	// Stepped lists the prefixes that it steers for an inbound step.
+	Stepped []netip.Prefix `json:"stepped,omitempty"`
 }
 
 // Measured is what a daemon has from its collector.
@@ -130,7 +132,7 @@ func (r *Running) base(ctx context.Context, daemon status.Client, cfg *config.Co
 	selector := exits.New(cfg)
 	selector.Monitored, selector.Reflectors, selector.NoSets4, selector.NoSets6 = r.Monitored, r.Reflectors, r.NoSets4, r.NoSets6
 	selector.Alive, selector.Suspended = r.Up, r.Suspended
-	routes, err := fetchRoutes(ctx, daemon, selector, destinationsOf(flows))
+	routes, err := fetchRoutes(ctx, daemon, selector, append(destinationsOf(flows), r.Stepped...))
 	if err != nil {
 		return nil, err
 	}
@@ -200,6 +202,7 @@ func Preview(ctx context.Context, daemon status.Client, cfg *config.Config, flow
 // live is what the daemon would know after the reload.
 func (r *Running) live(cfg *config.Config) problem.Live {
 	live := problem.Live{MaxPrefixes: cfg.Steering.MaxPrefixes, Held: r.Held, NoEntrances: r.NoEntrances, Levels: r.Levels, Down: map[*config.Session]bool{}}
+	live.Stepped = slices.DeleteFunc(slices.Clone(r.Stepped), func(p netip.Prefix) bool { return !slices.Contains(cfg.Inbound.Prefixes, p) })
 	if !r.HeldBack {
 		live.InForce = r.State.Plan
 	}

@@ -28,6 +28,15 @@ func (s *Selector) rejects(prefix netip.Prefix, attrs *rib.Attrs, session *confi
 	return s.filters[session.Address].Rejects(prefix, attrs, s.ROAs)
 }
 
+// Reaches reports whether a session is sent one of the AS's own routes or a customer's, as far as mppfd can tell. It does not
+// know a router's filters.
+func (s *Selector) Reaches(prefix netip.Prefix, c *Candidate, n *config.Neighbor, session *config.Session) bool {
+	attrs := c.Route.Attrs()
+	return c.Role == config.Customer && session.Address.Is4() == prefix.Addr().Is4() &&
+		attrs.Flags&(rib.NoExport|rib.NoAdvertise|rib.OnlyToCustomer) == 0 && !attrs.Holds(n.ASN) &&
+		(session.Speaker != config.SpeakerMppfd || s.filters[session.Address].Announces(prefix, &attrs))
+}
+
 // imported returns an accepted route of such a session with the communities that it has inside the AS.
 func (s *Selector) imported(route rib.Route, session *config.Session) rib.Route {
 	if attrs, changed := s.filters[session.Address].Imported(route.Attrs()); changed {

@@ -96,9 +96,12 @@ func Drained(cfg *config.Config, s *config.Session) bool {
 	})
 }
 
-// Exported returns attributes with the communities that the neighbor is sent.
-func (n *Neighbor) Exported(attrs []byte, drained bool) []byte {
+// Exported returns attributes with the communities that the neighbor is sent, and those of an inbound step.
+func (n *Neighbor) Exported(attrs []byte, drained bool, step ...config.Community) []byte {
 	add := n.Out.Add
+	for _, p := range patterns(step) {
+		add = including(add, p)
+	}
 	if drained {
 		add = including(add, community.GracefulShutdown())
 	}

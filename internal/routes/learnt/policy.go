@@ -38,6 +38,8 @@ type Policies struct {
 	Misread map[uint32]bool
 	// NoEntrances holds the neighbors that have such a session, and NoColors the routers that may have other colours.
 	NoEntrances, NoColors map[string]bool
+	// Steps holds the ids of the sessions whose router is known to carry out their inbound steps.
+	Steps map[uint32]bool
 }
 
 // State compares what a router shows with what is wanted.
@@ -106,24 +108,38 @@ func (r *policyRecord) show(router string, shown Shown) (changed bool) {
 	return changed
 }
 
+// loaded returns the policy that a router shows, or nil if that is not known.
+func (r *policyRecord) loaded(router string) *fingerprint.Inputs {
+	if r.shown[router].Sum == r.sums[router] {
+		return r.wanted[router]
+	}
+	if i := slices.IndexFunc(r.earlier[router], func(in *fingerprint.Inputs) bool { return in.Sum() == r.shown[router].Sum }); i >= 0 {
+		return r.earlier[router][i]
+	}
+	return nil
+}
+
 func (r *policyRecord) judge(cfg *config.Config) *Policies {
 	if r.verdict != nil {
 		return r.verdict
 	}
 	p := &Policies{Shown: r.shown, Wanted: r.sums, Misread: map[uint32]bool{}, NoEntrances: map[string]bool{}, NoColors: map[string]bool{}}
+	p.Steps = map[uint32]bool{}
 	for name, wanted := range r.wanted {
+		loaded := r.loaded(name)
+		if loaded != nil {
+			for _, id := range wanted.StepsIn(loaded) {
+				p.Steps[id] = true
+			}
+		}
 		if p.State(name) != StalePolicy {
 			continue
 		}
-		var stale *fingerprint.Inputs
-		if i := slices.IndexFunc(r.earlier[name], func(in *fingerprint.Inputs) bool { return in.Sum() == r.shown[name].Sum }); i >= 0 {
-			stale = r.earlier[name][i]
-		}
-		for _, id := range wanted.Misread(stale) {
+		for _, id := range wanted.Misread(loaded) {
 			p.Misread[id] = true
 		}
 		// A colour that the router lacks does no harm. One that it has under another number does.
-		if wanted.Colors > 0 && (stale == nil || stale.Colors > 0 && stale.FirstColor != wanted.FirstColor) {
+		if wanted.Colors > 0 && (loaded == nil || loaded.Colors > 0 && loaded.FirstColor != wanted.FirstColor) {
 			p.NoColors[name] = true
 		}
 	}

@@ -109,7 +109,12 @@ type Sessions struct {
 func (st *State) Sessions() *Sessions {
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	c := &Sessions{Snapshot: st.Snapshot(), bySession: map[*config.Session]int{}, byRouter: map[string]*Session{}, malformed: map[netip.Addr]uint64{}}
+	return st.sessionsOf(st.Snapshot())
+}
+
+// sessionsOf is called with the lock held.
+func (st *State) sessionsOf(v *Snapshot) *Sessions {
+	c := &Sessions{Snapshot: v, bySession: map[*config.Session]int{}, byRouter: map[string]*Session{}, malformed: map[netip.Addr]uint64{}}
 	for _, r := range c.Config().Routers {
 		c.byRouter[r.Name] = &Session{Router: r.Name, Address: r.Address}
 	}
@@ -200,6 +205,16 @@ func (c *Sessions) ClosedEntrances() map[*config.Session]bool {
 		}
 	}
 	return closed
+}
+
+func (c *Sessions) providersUp() map[uint32]bool {
+	up := map[uint32]bool{}
+	for n, s := range c.Config().Sessions() {
+		if n.Role == config.Provider && c.state(s) == Up && c.failing[exitID{s.Edge, s.ID}] == "" {
+			up[s.ID] = c.unready[familyIndex(s.Address.Is4())][c.routerOf(s)] == ""
+		}
+	}
+	return up
 }
 
 // List returns the routers' sessions, then the neighbors'.

@@ -23,6 +23,8 @@ type Snapshot struct {
 	Policies *Policies
 	// Identifiers names the routers that have a session by their BGP identifiers.
 	Identifiers map[uint32]string
+	// ProvidersUp holds the ids of the providers' sessions that are known to be up, while inbound.prefixes lists any.
+	ProvidersUp map[uint32]bool
 	sessions    map[netip.Addr]bgp.SessionState
 	// loading holds the sources whose table is still arriving.
 	loading []*rib.Source
@@ -105,6 +107,9 @@ func (st *State) newSnapshot() *Snapshot {
 		v.checkRouter(&cfg.Routers[i])
 	}
 	v.NoSets4, v.NoSets6 = v.whyNoSets(true), v.whyNoSets(false)
+	if len(cfg.Inbound.Prefixes) > 0 {
+		v.ProvidersUp = st.sessionsOf(v).providersUp()
+	}
 	return v
 }
 

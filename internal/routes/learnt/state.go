@@ -315,6 +315,16 @@ func (st *State) count(route rib.Route, n int) {
 	if hop.IsValid() && seen && (before == 0 || before+n == 0) {
 		st.planner.Replan(RoutesChanged) // a router's session may have gone or returned
 	}
+	if hop.IsValid() && (before == 0 || before+n == 0) && len(st.selector.Config().Inbound.Prefixes) > 0 {
+		st.noteProvider(route.Source, hop)
+	}
+}
+
+// noteProvider tells the guard when a provider's session may have gone or returned, since one must get each prefix plain.
+func (st *State) noteProvider(source *rib.Source, hop netip.Addr) {
+	if place, _ := st.selector.Locate(source, hop, 0); place.Session != nil && place.Role == config.Provider {
+		st.publish("a provider's session on " + place.Session.Edge + " may have gone or returned")
+	}
 }
 
 // Run notices what time alone brings about.

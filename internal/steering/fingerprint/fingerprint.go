@@ -24,6 +24,8 @@ type Inputs struct {
 	// Sessions are in the order of their ids. MED is zero if there are none.
 	Sessions []Session
 	MED      config.MED
+	// Steps holds the inbound steps of each session that has any, by its id.
+	Steps map[uint32][]Step
 	// Colors counts those that routes may be bound to, from FirstColor on. Segments says that the network has SIDs.
 	FirstColor, Colors int
 	Segments           bool
@@ -51,6 +53,12 @@ type Session struct {
 	Role     config.Role
 }
 
+// Step is an inbound step, with the value of its tag.
+type Step struct {
+	Code uint32
+	config.InboundStep
+}
+
 // Of returns the inputs of every router, by its name.
 func Of(cfg *config.Config) map[string]*Inputs {
 	common, all := network(cfg), make(map[string]*Inputs, len(cfg.Routers))
@@ -66,12 +74,22 @@ func Of(cfg *config.Config) map[string]*Inputs {
 	for n, s := range cfg.Sessions() {
 		if in := all[routerOf[s.Edge]]; in != nil && s.Speaker != config.SpeakerMppfd {
 			in.Sessions, in.MED = append(in.Sessions, Session{s.ID, numbers[s.Edge], s.Address, n.Role}), cfg.BGP.MED
+			in.addSteps(s, cfg.StepsOf(n))
 		}
 	}
 	for _, in := range all {
 		slices.SortFunc(in.Sessions, func(a, b Session) int { return cmp.Compare(a.ID, b.ID) })
 	}
 	return all
+}
+
+func (in *Inputs) addSteps(s *config.Session, steps []config.InboundStep) {
+	for i, step := range steps {
+		if in.Steps == nil {
+			in.Steps = map[uint32][]Step{}
+		}
+		in.Steps[s.ID] = append(in.Steps[s.ID], Step{s.StepCode(i + 1), step})
+	}
 }
 
 // network returns what is the same for all routers.
@@ -119,6 +137,9 @@ func (in *Inputs) Sum() uint32 {
 	}
 	for _, s := range in.Sessions {
 		fmt.Fprintln(hash, s.ID, s.Edge, s.Address, s.Role)
+		for _, step := range in.Steps[s.ID] {
+			fmt.Fprintln(hash, "step", step)
+		}
 	}
 	return max(binary.BigEndian.Uint32(hash.Sum(nil)), 1)
 }
@@ -135,6 +156,17 @@ func (in *Inputs) Misread(stale *Inputs) (ids []uint32) {
 	}
 	if differing(in, stale); stale != nil {
 		differing(stale, in)
+	}
+	return ids
+}
+
+// StepsIn returns the ids of the sessions whose inbound steps a loaded policy carries out as they are wanted.
+func (in *Inputs) StepsIn(loaded *Inputs) (ids []uint32) {
+	for _, s := range in.Sessions {
+		if steps := in.Steps[s.ID]; len(steps) > 0 && slices.EqualFunc(steps, loaded.Steps[s.ID], func(a, b Step) bool { return a.String() == b.String() }) &&
+			slices.ContainsFunc(loaded.Sessions, func(t Session) bool { return t.ID == s.ID && t.Address == s.Address }) {
+			ids = append(ids, s.ID)
+		}
 	}
 	return ids
 }

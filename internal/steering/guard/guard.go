@@ -56,6 +56,7 @@ type Guard struct {
 	wake     task.Signal
 	// watched holds every prefix that has a steered route or may get one.
 	watched atomic.Pointer[map[netip.Prefix]bool]
+	marks   atomic.Pointer[marks]
 	// waiting counts the prefixes whose hand-back is under way.
 	waiting atomic.Int64
 	// version counts the changes to where the routes lead traffic, and churn adds up the traffic of each.
@@ -125,6 +126,7 @@ func New(log logrus.FieldLogger, deadline *task.Deadline) *Guard {
 		over: map[uint64]bool{}, withdrawn: reasons{}, handedBack: reasons{}, obstacles: map[exit]string{},
 	}
 	g.watched.Store(new(map[netip.Prefix]bool))
+	g.marks.Store(new(marks))
 	return g
 }
 
@@ -245,6 +247,9 @@ func (g *Guard) step(w Routes) {
 	if len(in.installed) > 0 || in.cause != "" {
 		g.dropDead(v, plan, in.cause)
 		g.watch(plan)
+		for prefix := range *g.marks.Load() { // the provider that gets them plain may be gone
+			in.prefixes[prefix] = true
+		}
 	}
 	if len(g.changes) > 0 && len(in.prefixes) > slice {
 		// Those withdrawals must not wait for all these.

@@ -74,7 +74,9 @@ func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *int
 	}
 	next.members = g.withoutNewExits(next.members)
 	g.join(v, prefix, next.members, old.members)
-	next.flowTags, next.cutTags = g.writeRoutes(v, prefix, in, next.members)
+	steps := g.stepTags(v, prefix, next.members)
+	next.flowTags, next.cutTags = g.writeRoutes(v, prefix, in, next.members, len(steps))
+	addSteps(next.members, steps)
 	g.store(prefix, next)
 }
 

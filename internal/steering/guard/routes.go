@@ -9,6 +9,7 @@ import (
 	"github.com/mppfd/mppfd/internal/planning/problem"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
+	"github.com/mppfd/mppfd/internal/steering/inbound"
 	"github.com/mppfd/mppfd/internal/steering/tag"
 )
 
@@ -53,8 +54,9 @@ func drainTags(v *learnt.Snapshot) (list []drainTag) {
 	return list
 }
 
-// writeRoutes gives the members that are in use their routes. It returns their entrances and colours, and counts those that had no room.
-func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent, members []member) (kept []flowTag, cutTags int) {
+// writeRoutes gives the members that are in use their routes, with room left for the tags of inbound steps. It returns their
+// entrances and colours, and counts those that had no room.
+func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent, members []member, steps int) (kept []flowTag, cutTags int) {
 	inUse := slices.DeleteFunc(slices.Clone(members), func(m member) bool { return !m.inUse() })
 	if len(inUse) == 0 {
 		return nil, 0
@@ -70,7 +72,8 @@ func (g *Guard) writeRoutes(v *learnt.Snapshot, prefix netip.Prefix, in *intent,
 				own[i] = append(own[i], tag.Of(cfg).Leaving(everyRouter))
 			}
 			attrs := m.real.Route.Attrs()
-			room = min(room, min(cfg.Steering.MaxTags, exits.TagRoom(&attrs))-baseTags-len(own[i]))
+			fits := exits.TagRoom(&attrs) - min(steps, 1)*inbound.SpareTags
+			room = min(room, min(cfg.Steering.MaxTags, fits)-baseTags-steps-len(own[i]))
 		}
 	}
 	var all []flowTag

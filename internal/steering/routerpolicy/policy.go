@@ -51,6 +51,8 @@ func Render(cfg *config.Config, o Options) (Policy, error) {
 	}
 	t, err := template.New(o.Format+".tmpl").Funcs(template.FuncMap{
 		"add":   func(a, b int) int { return a + b },
+		"join":  strings.Join,
+		"pair":  func(community string) string { return "(" + strings.ReplaceAll(community, ":", ", ") + ")" },
 		"tuple": func(t tag.Tag) string { return fmt.Sprintf("(%d, %d, %d)", t.ASN, t.Function, t.Value) },
 	}).ParseFS(templates, "templates/"+o.Format+".tmpl")
 	if err != nil {
@@ -113,6 +115,7 @@ type session struct {
 	Role, Entrance, Drain tag.Tag
 	HasRole, Restrict     bool
 	Import, Export        chain
+	Steps                 []step
 }
 
 type color struct {
@@ -151,6 +154,7 @@ func newView(cfg *config.Config, o Options) (*view, error) {
 		return v, nil
 	}
 	v.addSessions(cfg, in.Sessions)
+	v.addSteps(in.Steps, o.Format)
 	return v, v.attach(o)
 }
 

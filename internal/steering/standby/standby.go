@@ -2,6 +2,7 @@
 package standby
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"iter"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning"
+	"github.com/mppfd/mppfd/internal/steering/inbound"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/lsp"
 	"github.com/mppfd/mppfd/optimizer"
@@ -29,22 +31,24 @@ type Mirror struct {
 	// Plan and LSPs are nil while the primary has no plan to follow. Plan lists only the steered prefixes.
 	Plan *optimizer.Plan `json:"plan"`
 	LSPs *lsp.Set        `json:"lsps"`
+	// Inbound is nil without a plan, or while the primary lists no prefix for inbound steps.
+	Inbound *inbound.Mirror `json:"inbound,omitempty"`
 }
 
-// NewMirror returns what a primary tells of its plan, which may be nil, in a version up to Version. It returns nil if the
+// NewMirror returns what a primary tells of its plan and its steps, which may be nil, in a version up to Version. It returns nil if the
 // standby has that already, by its entity tag.
-func NewMirror(mode config.Mode, planned *planning.Planned, version int, known string) (mirror *Mirror, etag string) {
+func NewMirror(mode config.Mode, planned *planning.Planned, steps *inbound.Mirror, version int, known string) (mirror *Mirror, etag string) {
 	mirror, etag = &Mirror{Version: min(max(version, 1), Version), Mode: mode}, fmt.Sprintf(`"%s"`, mode)
 	// A plan made in observe mode has no LSPs on the routers, until it is made again to be enforced.
 	hasPlan := planned != nil && !planned.HeldBack && (planned.Enforced || mode != config.Steer)
 	if hasPlan {
-		etag = fmt.Sprintf(`"%s-%d-%d"`, mode, planned.At.UnixNano(), planned.LSPs.Waiting)
+		etag = fmt.Sprintf(`"%s-%d-%d-%d"`, mode, planned.At.UnixNano(), planned.LSPs.Waiting, cmp.Or(steps, new(inbound.Mirror)).Version)
 	}
 	if etag == known {
 		return nil, etag
 	}
 	if hasPlan {
-		mirror.Plan, mirror.LSPs = steeredOnly(planned.Plan, mirror.Version), planned.LSPs
+		mirror.Plan, mirror.LSPs, mirror.Inbound = steeredOnly(planned.Plan, mirror.Version), planned.LSPs, steps
 	}
 	return mirror, etag
 }
@@ -102,6 +106,8 @@ type Standby struct {
 	Enforcer Enforcer
 	Planner  Planner
 	Alerts   *task.Alerts
+	// AdoptSteps, if set, is given the primary's inbound steps.
+	AdoptSteps func(*inbound.Mirror)
 
 	mu          sync.Mutex
 	unreachable bool
@@ -185,6 +191,9 @@ func (s *Standby) Follow(cause string) bool {
 				}
 			}
 		})
+		if s.AdoptSteps != nil {
+			s.AdoptSteps(mirror.Inbound)
+		}
 		s.Enforcer.Adopt(&planning.Planned{
 			Config: s.Routes.Config(), Plan: mirror.Plan, LSPs: mirror.LSPs, At: time.Now(), Enforced: mirror.Mode == config.Steer,
 		}, cause)

@@ -48,7 +48,7 @@ func TestFollowsUntilThePrimaryFallsSilent(t *testing.T) {
 			if silent.Load() {
 				return nil, "", errors.New("no answer")
 			}
-			mirror, etag := standby.NewMirror(config.Observe, planned, standby.Version, "")
+			mirror, etag := standby.NewMirror(config.Observe, planned, nil, standby.Version, "")
 			return mirror, etag, nil
 		}
 		go s.Run(t.Context())

@@ -21,7 +21,8 @@ const (
 	drain       = 7
 	fingerprint = 8
 	marker      = 9
-	color       = 10
+	step        = 10
+	color       = 10 // colours count from 1
 
 	// Size is the number of values in the range.
 	Size = 100
@@ -94,6 +95,9 @@ func (r Range) Leaving(router uint32) Tag { return Tag{r.ASN, r.Base + leaving, 
 
 // Drain has an edge's neighbors sent the route with GRACEFUL_SHUTDOWN. The edge is named by EdgeNumbers.
 func (r Range) Drain(edge uint32) Tag { return Tag{r.ASN, r.Base + drain, edge} }
+
+// Step has a session sent the route with one of its neighbor's inbound steps, named by config.Session.StepCode.
+func (r Range) Step(code uint32) Tag { return Tag{r.ASN, r.Base + step, code} }
 
 // EdgeNumbers gives each edge the lowest id of the sessions that its router holds there.
 func EdgeNumbers(cfg *config.Config) map[string]uint32 {

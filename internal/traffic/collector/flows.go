@@ -37,7 +37,15 @@ type Measurement struct {
 	// entrances counts each neighbor's edges.
 	entrances map[sender]int
 	window    time.Duration
+	// covered holds the edges whose exporters are all ready.
+	covered map[string]bool
 }
+
+// Covers reports whether all that comes in by an edge is measured.
+func (m *Measurement) Covers(edge string) bool { return m.covered[edge] }
+
+// Began is the earliest time whose traffic counts.
+func (m *Measurement) Began() time.Time { return m.At.Add(-m.window - m.window/slots) }
 
 // Measure returns the rates over the last window.
 func (c *Collector) Measure() *Measurement {
@@ -66,7 +74,7 @@ func (c *Collector) snapshot() *Measurement {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	settings, now := &c.cfg.Traffic.Collector, time.Now()
-	m := &Measurement{make([]traffic.Flow, 0, min(c.flows, maxMeasured)), now, c.lookup, nil, map[sender]bool{}, map[sender]int{}, settings.Window}
+	m := &Measurement{make([]traffic.Flow, 0, min(c.flows, maxMeasured)), now, c.lookup, nil, map[sender]bool{}, map[sender]int{}, settings.Window, map[string]bool{}}
 	// A place is an edge, or with no edge the inside of a router.
 	type place struct{ router, edge string }
 	watched, unwatched, routerOf := map[place]bool{}, map[place]bool{}, map[string]string{}
@@ -84,6 +92,9 @@ func (c *Collector) snapshot() *Measurement {
 		}
 	}
 	covered := func(at place) bool { return watched[at] && !unwatched[at] }
+	for at := range watched {
+		m.covered[at.edge] = covered(at)
+	}
 	for s := range m.whole {
 		m.whole[s] = s.router == "" || covered(place{router: s.router})
 	}

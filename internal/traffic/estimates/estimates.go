@@ -47,7 +47,32 @@ type content struct {
 	// endsLine is set if the file's last line has its line end.
 	endsLine bool
 	// packed marks a workbook or a compressed file, whose own checks show a cut.
-	packed bool
+	packed   bool
+	rewrites Rewrites
+}
+
+// Rewrites tells a file that follows the traffic from one that stands still.
+type Rewrites struct {
+	// Written is when it last was, and Changed when that last changed its flows. Both are zero until it has been rewritten.
+	Written, Changed time.Time
+	// Period is the time that it is taken to cover.
+	Period time.Duration
+}
+
+// Rewrites is of the file in force.
+func (t *File) Rewrites() Rewrites { return t.inForce().rewrites }
+
+func (c *content) follow(last content, interval time.Duration) {
+	if c.path != last.path {
+		return
+	}
+	if c.rewrites = last.rewrites; c.written.After(last.written) {
+		// Its writer's clock may be ahead.
+		c.rewrites.Written, c.rewrites.Period = task.Earliest(c.written, time.Now()), max(c.written.Sub(last.written), interval)
+		if !slices.Equal(c.flows, last.flows) {
+			c.rewrites.Changed = c.rewrites.Written
+		}
+	}
 }
 
 // New returns a file that has not been read. It calls replan for each new content that it takes.
@@ -122,6 +147,7 @@ func (t *File) take(cfg *config.Config, asked bool) error {
 	if t.alerts.Set(refused, err); err != nil {
 		return fmt.Errorf("%s: %w", refused, err)
 	}
+	next.follow(t.inForce(), cfg.Traffic.Interval)
 	t.mu.Lock()
 	t.good = next
 	t.mu.Unlock()
@@ -154,7 +180,7 @@ func (t *File) read(cfg *config.Config) (_ content, err error) {
 	for _, note := range append([]string{file.Reading}, file.Notes...) {
 		t.log.WithField("note", note).Info("read the traffic file")
 	}
-	return content{cfg.Traffic.File, file.Flows, t.seen.ModTime(), endsLine && !file.Packed, file.Packed}, nil
+	return content{cfg.Traffic.File, file.Flows, t.seen.ModTime(), endsLine && !file.Packed, file.Packed, Rewrites{}}, nil
 }
 
 func endsLine(path string, size int64) (bool, error) {

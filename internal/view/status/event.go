@@ -36,6 +36,8 @@ const (
 	// NetworkChanged is a change to a router, link or port, and Suspended one to what may be steered to.
 	NetworkChanged EventKind = "network"
 	Suspended      EventKind = "suspension"
+	// Stepped is a change to an inbound step, or its measurement.
+	Stepped EventKind = "step"
 	// Moved is a change to the announced routes, and Planned one to a plan that is not in force.
 	Moved   EventKind = "moved"
 	Planned EventKind = "planned"

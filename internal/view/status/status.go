@@ -6,6 +6,7 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/network/tracker"
+	"github.com/mppfd/mppfd/internal/planning/steps"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/feedback"
@@ -48,6 +49,8 @@ type Status struct {
 	Suspensions []feedback.Suspension `json:"suspensions,omitempty"`
 	// Billing has an entry for each contract, once there is a plan.
 	Billing Statements `json:"billing,omitempty"`
+	// Inbound is nil while inbound.prefixes lists none.
+	Inbound *steps.Report `json:"inbound,omitempty"`
 	// BMP is nil without bmp.listen.
 	BMP *bmp.Status `json:"bmp,omitempty"`
 	// Plan is nil until the first plan is made.

@@ -74,7 +74,7 @@ func (s *Selection) String() string {
 		words string
 	}{
 		{optimizer.ForOverload, "against overloads"}, {optimizer.ForGain, "for gain"}, {optimizer.ForBill, "for the bill"}, {optimizer.ForDrain, "for drains"},
-		{optimizer.ForPin, "for pins"}, {optimizer.ForCalm, "until steering.hold_down ends"},
+		{optimizer.ForPin, "for pins"}, {optimizer.ForInbound, "for inbound steps"}, {optimizer.ForCalm, "until steering.hold_down ends"},
 	} {
 		if n := s.Reasons[reason.Reason]; n > 0 {
 			parts, steered = append(parts, fmt.Sprint(n, " ", reason.words)), steered+n
@@ -125,6 +125,8 @@ func Because(why *optimizer.Why) string {
 	switch bottleneck := cmp.Or(why.Bottleneck, new(optimizer.Bottleneck)); why.Reason {
 	case optimizer.ForPin:
 		return "it is pinned"
+	case optimizer.ForInbound:
+		return "its route carries an inbound step"
 	case optimizer.ForDrain:
 		return bottleneck.String() + " is drained"
 	case optimizer.ForGain:

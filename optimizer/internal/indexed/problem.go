@@ -100,6 +100,8 @@ type Prefix struct {
 	Held, Pinned, OneExit bool
 	Drain                 *Bottleneck
 	FixedMED              []int
+	// OnlyStepped says that an inbound step is all that makes it Pinned.
+	OnlyStepped bool
 }
 
 // Exit is a port that has a route to a prefix.

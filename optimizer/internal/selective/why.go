@@ -17,7 +17,9 @@ func (p *planner) why(k int32) Why {
 	c, plain := p.chosen[k], p.plain[k]
 	w := Why{Reason: "hold_down", Resource: p.tightest(c, plain), Cost: c.cost, PlainCost: plain.cost}
 	switch r, prefix := w.Resource, &p.Prefixes[k]; {
-	case prefix.Pinned:
+	case prefix.OnlyStepped && !p.MeetsDrain(prefix):
+		w.Reason, w.Resource = "inbound", none
+	case prefix.Pinned && !prefix.OnlyStepped:
 		w.Reason, w.Resource = "pin", none
 	case p.DrainedExit(prefix) != none:
 		w.Reason, w.Resource = "drain", int32(p.Egress(int(p.DrainedExit(prefix))))

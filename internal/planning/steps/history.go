@@ -1,0 +1,71 @@
+package steps
+
+import (
+	"slices"
+	"time"
+)
+
+// samplesPerWait is how many samples span inbound.step_back_after.
+const samplesPerWait = 52
+
+// sample has the highest loads of a short period, as they would have been without any step.
+type sample struct {
+	at    time.Time
+	plain Rates
+	total float64
+}
+
+// shifted is what the steps in force add to each edge now.
+func (d *Decider) shifted(t *traffic) Rates {
+	all := Rates{}
+	for _, r := range d.sorted() {
+		if p := t.prefixes[r.Prefix]; p != nil && r.Effective > 0 {
+			all = all.plus(p.total, r.Effects[r.Effective].Shift)
+		}
+	}
+	return all
+}
+
+func (d *Decider) sample(t *traffic) {
+	wait := t.Settings.StepBackAfter
+	d.samples = slices.DeleteFunc(d.samples, func(s sample) bool { return t.Now.Sub(s.at) > wait<<mostDoublings })
+	if n := len(d.samples); n == 0 || t.Now.Sub(d.samples[n-1].at) >= wait/samplesPerWait {
+		d.samples = append(d.samples, sample{at: t.Now, plain: Rates{}})
+	}
+	s, plain := &d.samples[len(d.samples)-1], t.offered.plus(-1, d.shifted(t))
+	for _, e := range t.Edges {
+		if e.measured() {
+			s.plain[e.Name] = max(s.plain[e.Name], plain[e.Name])
+		}
+	}
+	s.total = max(s.total, t.offered.sum(t.names))
+}
+
+// moment is an earlier time, had the present steps been in force.
+type moment struct {
+	loads Rates
+	// scale is its traffic against the present.
+	scale float64
+}
+
+func (d *Decider) past(t *traffic, span time.Duration) (all []moment) {
+	shifted, total := d.shifted(t), max(1, t.offered.sum(t.names))
+	for _, s := range d.samples {
+		if t.Now.Sub(s.at) <= span {
+			all = append(all, moment{s.plain.plus(s.total/total, shifted), s.total / total})
+		}
+	}
+	return all
+}
+
+// fits reports whether a change leaves each port that it adds to, and with bills each contract, within a share of its limit.
+func (t *traffic) fits(change Rates, share float64, bills bool, moments ...moment) bool {
+	for _, l := range t.limits {
+		more := change.sum(l.edges)
+		if more > trifle*l.rate && (bills || !l.isBill) &&
+			slices.ContainsFunc(moments, func(m moment) bool { return m.loads.sum(l.edges)+m.scale*more > share*l.rate }) {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,111 @@
+package steps
+
+import (
+	"slices"
+	"strings"
+)
+
+// outcome is what followed a change.
+type outcome struct {
+	// change is in bit/s, and moved the part of it that left the neighbor. Both are zero if that is within the noise.
+	change Rates
+	moved  float64
+	// vanished says that traffic left, and came in nowhere else.
+	vanished bool
+}
+
+func (t *traffic) before(p *prefix, o *Offer, step int) *Before {
+	return &Before{
+		Step: step, Loads: t.loads, Rates: p.rates, Total: p.total, Own: p.own(o), Itemized: t.itemized(o),
+		Dropping: !t.all(o.Edges, func(e *Edge) bool { return !t.dropping(e) }),
+	}
+}
+
+func (t *traffic) itemized(o *Offer) bool {
+	return t.all(o.Edges, func(e *Edge) bool { return e.Itemized })
+}
+
+// compare goes by the prefix's own flows if they are measured, and else by whole ports.
+func (d *Decider) compare(t *traffic, p *prefix, o *Offer, b *Before) (out outcome) {
+	const portNoise, prefixNoise, leastLoss = 0.02, 0.05, 0.1
+	capacity := 0.0
+	for _, edge := range o.Edges {
+		capacity += t.edges[edge].Capacity
+	}
+	was, now, seen, noise, sure := b.Loads, t.loads, (*Edge).measured, min(portNoise*capacity, b.Total/4), leastLoss*capacity
+	if b.Itemized && t.itemized(o) {
+		was, now, seen, noise, sure = b.Rates, p.rates, func(e *Edge) bool { return e.Itemized }, prefixNoise*b.Total, 0
+	}
+	edges := slices.DeleteFunc(slices.Clone(t.names), func(edge string) bool { return !seen(t.edges[edge]) })
+	others := slices.DeleteFunc(slices.Clone(edges), func(edge string) bool { return slices.Contains(o.Edges, edge) })
+	whole, diff := t.all(d.openTo(p, o), seen), now.plus(-1, was)
+	loss, gain := -diff.sum(o.Edges), diff.sum(others)
+	out.vanished = whole && o.Announced > b.Step && loss > max(sure, b.Own/2, noise) && gain < loss/4
+	switch {
+	case b.Dropping: // the port shows less of the change than there is
+		loss = max(loss, gain)
+	case whole && was.sum(edges) > 0: // all traffic may have grown meanwhile
+		diff = now.plus(-now.sum(edges)/was.sum(edges), was)
+		loss = -diff.sum(o.Edges)
+	}
+	if o.Announced < b.Step {
+		diff, loss = Rates{}.plus(-1, diff), -loss
+	}
+	if loss <= noise {
+		return out
+	}
+	to, from := diff.shares(others, nil), Rates{}.plus(-1, diff).shares(o.Edges, nil)
+	if len(to) == 0 || !whole && diff.sum(others) < loss/2 {
+		to = d.likelyTo(t, p, o)
+	}
+	if len(from) == 0 {
+		from = was.shares(o.Edges, nil)
+	}
+	if out.moved = loss; o.Announced < b.Step {
+		out.moved = -loss
+	}
+	out.change = Rates{}.plus(out.moved, to).plus(-out.moved, from)
+	return out
+}
+
+// remember notes the effect of the higher of the two steps, if that of the lower is known.
+func (r *Record) remember(t *traffic, p *prefix, o *Offer, out outcome) {
+	b := r.Before
+	low, high, own, sign := b.Step, r.Announced, b.Own, 1.0
+	if high < low {
+		low, high, own, sign = high, low, p.own(o), -1
+	}
+	total := b.Total
+	if b.Dropping && b.Itemized {
+		total = max(total, p.total)
+	}
+	if base := r.Effects[low]; r.knows(low) && total > 0 {
+		moved := sign * out.moved
+		r.learn(high, Effect{
+			Shift: base.Shift.plus(sign/total, out.change), Share: base.Share + (1-base.Share)*min(1, moved/max(own, 1)), Moved: base.Moved + moved, At: t.Now,
+		})
+	}
+}
+
+// harm says how a step has made things worse, or returns "".
+func (t *traffic) harm(r *Record, out outcome) string {
+	if out.vanished {
+		return "its traffic came in nowhere else"
+	}
+	// The loads of edges that are not measured do not show the step yet.
+	loads := t.loads.plus(0, nil)
+	for _, e := range t.Edges {
+		if !e.measured() {
+			loads[e.Name] = r.Before.Loads[e.Name] + out.change[e.Name]
+		}
+	}
+	for _, l := range t.limits {
+		if (r.ForBill || !l.isBill) && l.excess(loads) > 0 && out.change.sum(l.edges) > trifle*l.rate {
+			return "it took " + l.name + " to " + format(loads.sum(l.edges)) + ", over its limit of " + format(l.rate)
+		}
+	}
+	if strained := slices.DeleteFunc(slices.Clone(t.Strained), func(s string) bool { return slices.Contains(r.Trial.Strained, s) }); len(strained) > 0 {
+		return "it overloaded " + strings.Join(strained, " and ")
+	}
+	return ""
+}
