@@ -17,7 +17,7 @@ import (
 // Explain is part of web.Daemon.
 func (d *daemon) Explain(query netip.Prefix) *explain.Explanation {
 	v := d.routes.Snapshot()
-	facts := explain.Facts{Picture: d.Picture(), Selector: &v.Selector, Table: d.routes.Table()}
+	facts := explain.Facts{Picture: d.Picture(), Selector: &v.Selector, Table: d.routes.Table(), Steps: d.inbound.Report()}
 	facts.Live = func(prefix netip.Prefix) explain.Live {
 		live := explain.Live{Withheld: v.Blocked(prefix.Addr().Is4()), LastMove: d.history.LastMove(prefix)}
 		if v.Mode == config.Observe {

@@ -55,7 +55,10 @@ func (d *daemon) Status() *status.Status {
 		s.Plan = latest.Summary()
 		s.Plan.Enforced = latest.Enforced && (c.Steers(true) || c.Steers(false))
 		s.Warnings = append(s.Warnings, slices.Concat(blocked(c.Snapshot, latest.Plan), latest.Warnings(), c.Faults())...)
+		s.Notes = append(s.Notes, latest.WithoutSteps()...)
 	}
+	unmet, obstacles := s.InboundRemarks()
+	s.Warnings, s.Notes = append(s.Warnings, unmet...), append(s.Notes, obstacles...)
 	if warning, asked := c.Config().UnboundLSPs(); warning != "" && (asked || latest != nil && latest.NeedsLSPs()) {
 		warn("%s", warning)
 	} else if warning != "" {

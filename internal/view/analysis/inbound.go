@@ -1,6 +1,9 @@
 package analysis
 
 import (
+	"fmt"
+	"slices"
+
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/view/utilization"
 )
@@ -24,4 +27,23 @@ func (s *Picture) Inbound() (planned map[string]int64, strained []string) {
 		}
 	}
 	return planned, strained
+}
+
+// WithoutSteps notes the overloads that inbound steps might end, while none is configured. What a customer sends they cannot move.
+func (s *Picture) WithoutSteps() (notes []string) {
+	if s.Usage == nil || len(s.Config.Inbound.Prefixes) > 0 {
+		return nil
+	}
+	upstream := map[string]bool{}
+	for n, session := range s.Config.Sessions() {
+		upstream[session.Edge] = upstream[session.Edge] || n.Role != config.Customer
+	}
+	over := slices.DeleteFunc(utilization.Now(s.Usage.Edges), func(u utilization.Usage) bool {
+		return u.Direction != "in" || u.Load <= u.Capacity || !upstream[u.Name]
+	})
+	for _, u := range utilization.Fullest(over, shown) {
+		notes = append(notes, fmt.Sprintf("%s is overloaded, and no inbound step is configured: inbound.prefixes and a neighbor's inbound_steps "+
+			"can move traffic to another provider", u))
+	}
+	return notes
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mppfd/mppfd/internal/input/rate"
 	"github.com/mppfd/mppfd/internal/planning/problem"
+	"github.com/mppfd/mppfd/internal/planning/steps"
 	"github.com/mppfd/mppfd/internal/routes/exits"
 	"github.com/mppfd/mppfd/internal/routes/rib"
 	"github.com/mppfd/mppfd/internal/steering/guard"
@@ -46,6 +47,8 @@ type Explanation struct {
 	Route    *Route  `json:"route"`
 	Routes   []Route `json:"routes,omitempty"`
 	LastMove *Move   `json:"last_move"`
+	// Inbound is nil offline, and for a query that none of inbound.prefixes covers.
+	Inbound *Inbound `json:"inbound,omitempty"`
 	// Rejected names the routes to Query that the filters of mppfd's own sessions do not accept.
 	Rejected []string `json:"rejected,omitempty"`
 	// Inside lists the heaviest prefixes within a query that has no traffic itself.
@@ -91,6 +94,8 @@ type Facts struct {
 	Table    *rib.Table
 	// Live is nil offline.
 	Live func(netip.Prefix) Live
+	// Steps is nil offline, and while inbound.prefixes lists none.
+	Steps *steps.Report
 }
 
 // Live is what only the daemon knows of a prefix.
@@ -163,6 +168,7 @@ func (f Facts) Explain(query netip.Prefix) *Explanation {
 	}
 	q.addFlows(q.addExits())
 	q.addInside()
+	q.Inbound = inboundOf(f.Steps, query)
 	q.Rejected = f.Selector.Rejected(query, f.Table.Routes(query))
 	q.State, q.Summary = q.verdict()
 	return q.Explanation

@@ -50,6 +50,10 @@ func (e *Explanation) Print(w io.Writer) error {
 		out.Line("Last move", "%s, %s", m.At.Local().Format(time.RFC3339), what)
 		out.Line("", "after: %s", m.Event)
 	}
+	if e.Inbound != nil {
+		e.Inbound.print(&out)
+		e.Inbound.printTried(&out)
+	}
 	printWays(&out, "In force now", e.WaysInForce)
 	e.printExits(&out)
 	e.printFlows(&out)

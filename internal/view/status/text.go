@@ -35,6 +35,7 @@ func (s *Status) Print(w io.Writer) error {
 	s.printTraffic(&out)
 	s.printPlan(&out)
 	s.printBill(&out)
+	s.printInbound(&out)
 	if last := s.Changes.Last; last != nil {
 		where := ""
 		if s.InForce != nil && !last.Enforced {
@@ -54,6 +55,7 @@ func (s *Status) Print(w io.Writer) error {
 	if s.Plan != nil && s.Plan.Selection != nil {
 		s.Plan.Selection.Table(&out, s.followsPlan())
 	}
+	s.printSteps(&out)
 	s.printContracts(&out)
 	s.printSessions(&out)
 	s.printFeeds(&out)
