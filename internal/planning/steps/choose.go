@@ -12,6 +12,10 @@ const (
 	comfort = 0.9
 	// trifle is the share of a limit that is not worth a step.
 	trifle = 0.005
+	// doubt is how much more than is expected of a share may move, or go to one edge.
+	doubt = 0.25
+	// enoughTries is on how many prefixes a step must have failed before it is given up.
+	enoughTries = 4
 	// billWeight ranks a contract's excess behind a port's.
 	billWeight = 0.01
 )
@@ -37,6 +41,8 @@ type search struct {
 	// lessons holds what each neighbor's steps have done to any prefix.
 	lessons map[string]map[int]*lesson
 	crowded map[string]bool
+	// hopeful has the last step tried on a prefix, though it has moved little of the few that have had it.
+	hopeful bool
 	best    *option
 	// obstacles holds the traffic that each reason keeps where it is.
 	obstacles map[string]float64
@@ -46,6 +52,7 @@ type search struct {
 type lesson struct {
 	moved, weight float64
 	to            Rates
+	prefixes      int
 }
 
 func (d *Decider) newSearch(t *traffic, l *limit) *search {
@@ -63,9 +70,19 @@ func (d *Decider) newSearch(t *traffic, l *limit) *search {
 			sum := cmp.Or(s.lessons[r.Neighbor][step], new(lesson))
 			sum.moved, sum.weight, sum.to = sum.moved+e.Share*(1+p.total), sum.weight+1+p.total, sum.to.plus(p.total, e.Shift)
 			s.lessons[r.Neighbor][step] = sum
+			sum.prefixes++
 		}
 	}
 	return s
+}
+
+// find runs a search, and again with more hope if that finds nothing.
+func (s *search) find(run func()) *option {
+	if run(); s.best == nil {
+		s.hopeful, s.obstacles = true, map[string]float64{}
+		run()
+	}
+	return s.best
 }
 
 // all tries every prefix.
@@ -90,7 +107,7 @@ func (s *search) lower(p *prefix, o *Offer) {
 		return
 	}
 	for step := range r.Step {
-		if !r.knows(step) || step > 0 && !s.mayChange(p) {
+		if !r.knows(step) || step > 0 && !s.mayMark(s.traffic, p, o) {
 			continue
 		}
 		change := r.between(r.Step, step, p)
@@ -104,9 +121,15 @@ func (r *Record) between(from, to int, p *prefix) Rates {
 	return Rates{}.plus(p.total, r.Effects[to].Shift).plus(-p.total, r.Effects[from].Shift)
 }
 
-// mayChange keeps one change in hand, to go back to plain.
-func (s *search) mayChange(p *prefix) bool {
-	return s.spent(p.Prefix.Prefix, s.Now)+2 <= s.Settings.MaxSteps
+// mayMark keeps a change in hand for each of a prefix's steps, to go back to plain.
+func (d *Decider) mayMark(t *traffic, p *prefix, marked *Offer) bool {
+	needed := 2
+	for i := range p.Offers {
+		if o := &p.Offers[i]; o != marked && o.Fixed == "" && d.wanted(p.Prefix.Prefix, o) > 0 {
+			needed++
+		}
+	}
+	return d.spent(p.Prefix.Prefix, t.Now)+needed <= t.Settings.MaxSteps
 }
 
 // raise considers each further step, up to the first whose effect on no prefix is known.
@@ -119,13 +142,14 @@ func (s *search) raise(p *prefix, o *Offer) {
 		s.obstacles[reason] += here
 		return
 	}
-	reason := "the steps that are left move too little"
+	// After a setback, a step must have had room all day.
+	reason, room, wary := "the steps that are left move too little", fit{1, trifle, s.limit.isBill}, s.crowded[o.Neighbor] || r.Setbacks > 0
 	for step := r.Step + 1; step <= len(o.Actions); step++ {
 		switch next := s.predict(p, o, r, step); {
 		case r.isBarred(step, s.Now):
 			reason = "the steps that would help were undone lately, and must wait"
 		case -next.change.sum(s.limit.edges) <= trifle*s.limit.rate:
-		case s.fits(next.most, 1, s.limit.isBill, moment{s.offered, 1}) && (!s.crowded[o.Neighbor] || s.fits(next.change, 1, s.limit.isBill, s.past...)):
+		case s.fits(next.most, room, moment{s.offered, 1}) && (!wary || s.fits(next.change, room, s.past...)):
 			s.consider(next)
 		case here > s.offered.sum(s.limit.edges)/2:
 			reason = fmt.Sprintf("one prefix, %s, carries all or most of it, and the other providers have no room for that much", p.Prefix.Prefix)
@@ -161,7 +185,7 @@ func (s *search) obstacle(p *prefix, o *Offer, r *Record) string {
 		return "an earlier step is not in force"
 	case r.Step == len(o.Actions):
 		return "the last step has been taken"
-	case !s.mayChange(p):
+	case !s.mayMark(s.traffic, p, o):
 		return "inbound.max_steps allows no more today"
 	}
 	return ""
@@ -209,12 +233,19 @@ func (s *search) predict(p *prefix, o *Offer, r *Record, step int) *option {
 	share, most := 1-min(1, stays(step-1)/ahead)/2, 1.0
 	if l := lessons[step]; l != nil {
 		share = max(0, 1-stays(step)/ahead)
-		most = min(1, share+0.25)
+		most = min(1, share+doubt)
+		if s.hopeful && step == len(o.Actions) && l.prefixes < enoughTries && share < doubt {
+			share, most = 0.5, 1
+		}
 		// The others went there, but this prefix has other senders.
 		to = to.plus(3, l.to.shares(s.openTo(p, o), o.Edges)).shares(s.names, nil)
 	}
-	whole := to.plus(-1, p.from[o.Neighbor].shares(o.Edges, nil))
-	next.change, next.most = Rates{}.plus(share*p.own(o), whole), Rates{}.plus(most*p.own(o), whole)
+	next.change, next.most = Rates{}.plus(share*p.own(o), to).plus(-share*p.own(o), p.from[o.Neighbor].shares(o.Edges, nil)), Rates{}
+	for edge, part := range to {
+		next.most[edge] = most * p.own(o) * min(1, part+doubt)
+	}
+	// A contract does not pay for what moves among its own edges.
+	next.most = next.most.plus(-most*p.own(o), p.from[o.Neighbor].shares(o.Edges, nil))
 	return next
 }
 

@@ -26,11 +26,12 @@ func (d *Decider) shifted(t *traffic) Rates {
 	return all
 }
 
-func (d *Decider) sample(t *traffic) {
+// sample reports whether it has begun a new one.
+func (d *Decider) sample(t *traffic) (isNew bool) {
 	wait := t.Settings.StepBackAfter
 	d.samples = slices.DeleteFunc(d.samples, func(s sample) bool { return t.Now.Sub(s.at) > wait<<mostDoublings })
 	if n := len(d.samples); n == 0 || t.Now.Sub(d.samples[n-1].at) >= wait/samplesPerWait {
-		d.samples = append(d.samples, sample{at: t.Now, plain: Rates{}})
+		d.samples, isNew = append(d.samples, sample{at: t.Now, plain: Rates{}}), true
 	}
 	s, plain := &d.samples[len(d.samples)-1], t.offered.plus(-1, d.shifted(t))
 	for _, e := range t.Edges {
@@ -39,6 +40,7 @@ func (d *Decider) sample(t *traffic) {
 		}
 	}
 	s.total = max(s.total, t.offered.sum(t.names))
+	return isNew
 }
 
 // moment is an earlier time, had the present steps been in force.
@@ -58,12 +60,17 @@ func (d *Decider) past(t *traffic, span time.Duration) (all []moment) {
 	return all
 }
 
-// fits reports whether a change leaves each port that it adds to, and with bills each contract, within a share of its limit.
-func (t *traffic) fits(change Rates, share float64, bills bool, moments ...moment) bool {
+// fit asks that a change leave within a share of its limit each port, and with bills each contract, to which it adds over a least share.
+type fit struct {
+	share, least float64
+	bills        bool
+}
+
+func (t *traffic) fits(change Rates, f fit, moments ...moment) bool {
 	for _, l := range t.limits {
 		more := change.sum(l.edges)
-		if more > trifle*l.rate && (bills || !l.isBill) &&
-			slices.ContainsFunc(moments, func(m moment) bool { return m.loads.sum(l.edges)+m.scale*more > share*l.rate }) {
+		if more > f.least*l.rate && (f.bills || !l.isBill) &&
+			slices.ContainsFunc(moments, func(m moment) bool { return m.loads.sum(l.edges)+m.scale*more > f.share*l.rate }) {
 			return false
 		}
 	}

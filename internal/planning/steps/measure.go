@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// outcome is what followed a change.
+// outcome is what followed a step.
 type outcome struct {
 	// change is in bit/s, and moved the part of it that left the neighbor. Both are zero if that is within the noise.
 	change Rates
@@ -34,22 +34,19 @@ func (d *Decider) compare(t *traffic, p *prefix, o *Offer, b *Before) (out outco
 	}
 	was, now, seen, noise, sure := b.Loads, t.loads, (*Edge).measured, min(portNoise*capacity, b.Total/4), leastLoss*capacity
 	if b.Itemized && t.itemized(o) {
-		was, now, seen, noise, sure = b.Rates, p.rates, func(e *Edge) bool { return e.Itemized }, prefixNoise*b.Total, 0
+		was, now, seen, noise, sure = b.Rates, p.rates, func(e *Edge) bool { return e.Itemized }, prefixNoise*(b.Own+b.Total/5), 0
 	}
 	edges := slices.DeleteFunc(slices.Clone(t.names), func(edge string) bool { return !seen(t.edges[edge]) })
 	others := slices.DeleteFunc(slices.Clone(edges), func(edge string) bool { return slices.Contains(o.Edges, edge) })
 	whole, diff := t.all(d.openTo(p, o), seen), now.plus(-1, was)
 	loss, gain := -diff.sum(o.Edges), diff.sum(others)
-	out.vanished = whole && o.Announced > b.Step && loss > max(sure, b.Own/2, noise) && gain < loss/4
+	out.vanished = whole && t.all(others, func(e *Edge) bool { return !t.dropping(e) }) && loss > max(sure, b.Own/2, noise) && gain < loss/4
 	switch {
 	case b.Dropping: // the port shows less of the change than there is
 		loss = max(loss, gain)
 	case whole && was.sum(edges) > 0: // all traffic may have grown meanwhile
 		diff = now.plus(-now.sum(edges)/was.sum(edges), was)
 		loss = -diff.sum(o.Edges)
-	}
-	if o.Announced < b.Step {
-		diff, loss = Rates{}.plus(-1, diff), -loss
 	}
 	if loss <= noise {
 		return out
@@ -61,29 +58,21 @@ func (d *Decider) compare(t *traffic, p *prefix, o *Offer, b *Before) (out outco
 	if len(from) == 0 {
 		from = was.shares(o.Edges, nil)
 	}
-	if out.moved = loss; o.Announced < b.Step {
-		out.moved = -loss
-	}
-	out.change = Rates{}.plus(out.moved, to).plus(-out.moved, from)
+	out.moved, out.change = loss, Rates{}.plus(loss, to).plus(-loss, from)
 	return out
 }
 
-// remember notes the effect of the higher of the two steps, if that of the lower is known.
-func (r *Record) remember(t *traffic, p *prefix, o *Offer, out outcome) {
-	b := r.Before
-	low, high, own, sign := b.Step, r.Announced, b.Own, 1.0
-	if high < low {
-		low, high, own, sign = high, low, p.own(o), -1
-	}
-	total := b.Total
+// remember notes the effect of the announced step, if that of the one before is known.
+func (r *Record) remember(t *traffic, p *prefix, out outcome) {
+	b, total := r.Before, r.Before.Total
 	if b.Dropping && b.Itemized {
 		total = max(total, p.total)
 	}
-	if base := r.Effects[low]; r.knows(low) && total > 0 {
-		moved := sign * out.moved
-		r.learn(high, Effect{
-			Shift: base.Shift.plus(sign/total, out.change), Share: base.Share + (1-base.Share)*min(1, moved/max(own, 1)), Moved: base.Moved + moved, At: t.Now,
+	if base := r.Effects[b.Step]; r.knows(b.Step) && total > 0 {
+		r.learn(r.Announced, Effect{
+			Shift: base.Shift.plus(1/total, out.change), Share: base.Share + (1-base.Share)*min(1, out.moved/max(b.Own, 1)), Moved: base.Moved + out.moved, At: t.Now,
 		})
+		r.Effective = r.Announced
 	}
 }
 

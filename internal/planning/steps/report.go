@@ -136,7 +136,7 @@ func (out outcome) describe(t *traffic) string {
 	if out.moved == 0 {
 		return "it moved nothing"
 	}
-	return fmt.Sprintf("it moved %s to %s", format(max(out.moved, -out.moved)), cmp.Or(strings.Join(t.gainers(out.change), " and "), "other edges"))
+	return fmt.Sprintf("it moved %s to %s", format(out.moved), cmp.Or(strings.Join(t.gainers(out.change), " and "), "other edges"))
 }
 
 func (o *option) suggestion(t *traffic, l *limit) Step {
@@ -157,6 +157,8 @@ func (d *Decider) describe(t *traffic, report *Report) {
 		}
 		if p.Obstacle != "" {
 			of.Obstacles = []string{p.Obstacle}
+		} else if len(of.Obstacles) == 0 && !slices.ContainsFunc(p.Offers, func(o Offer) bool { return len(o.Edges) > 0 }) {
+			of.Obstacles = []string{"it is announced to no neighbor that has inbound_steps"}
 		}
 		if report.Steps = append(report.Steps, of.Steps...); report.WouldTry != nil && report.WouldTry.Prefix == listed.Prefix {
 			of.Steps = append(of.Steps, *report.WouldTry)

@@ -50,12 +50,11 @@ func (d *Decider) Decide(o *Observation) *Report {
 	if d.last = nil; settled && d.measure(t) {
 		t = d.workUp(o) // with what has been learnt
 	}
+	report, isNew := &Report{}, false
 	if settled {
-		d.sample(t)
-		d.last = t
+		d.last, isNew = t, d.sample(t)
 	}
-	report := &Report{}
-	if d.relieve(t, settled, report); settled && d.idle(t) {
+	if d.relieve(t, settled, report); isNew && d.idle(t) {
 		d.stepBack(t)
 	}
 	d.describe(t, report)
@@ -125,7 +124,7 @@ func (d *Decider) noteChange(r *Record, o *Offer, now time.Time) {
 		d.tell(Changed, r, o.Announced, "it is "+map[State]string{Pinned: "pinned", Drain: "for a drain"}[o.Fixed])
 	}
 	if r.Trial == nil {
-		if r.Before = nil; d.last != nil && d.last.prefixes[r.Prefix] != nil && asked {
+		if r.Before = nil; d.last != nil && d.last.prefixes[r.Prefix] != nil && asked && o.Announced > r.Announced {
 			r.Before = d.last.before(d.last.prefixes[r.Prefix], o, r.Announced)
 		}
 	}
@@ -152,7 +151,7 @@ func (d *Decider) dropLapsed(t *traffic) {
 		case r.Trial != nil && t.Now.Sub(r.Since) > max(t.Settings.Settle, leastPatience):
 			r.bar(r.Trial.Base+1, t.Now, t.Settings.StepBackAfter)
 			d.undo(r, t.Now, "its steered route was not announced")
-		case r.Announced == 0 && r.Trial == nil && d.spent(r.Prefix, t.Now)+2 > t.Settings.MaxSteps:
+		case r.Announced == 0 && r.Trial == nil && !d.mayMark(t, p, o):
 			d.lift(r, t.Now, "its steered route comes and goes too often")
 		}
 	}
@@ -186,14 +185,7 @@ func (d *Decider) measure(t *traffic) bool {
 			continue
 		}
 		out := d.compare(t, p, o, r.Before)
-		// Going back is measured while the port may be dropping again, so the step's own measurement is the better one.
-		if r.Announced > r.Before.Step {
-			r.remember(t, p, o, out)
-		}
-		if r.knows(r.Announced) {
-			r.Effective = r.Announced
-		}
-		if r.Trial != nil {
+		if r.remember(t, p, out); r.Trial != nil {
 			d.judge(t, r, out)
 		} else {
 			d.tell(Measured, r, r.Announced, out.describe(t))
@@ -217,7 +209,7 @@ func (d *Decider) judge(t *traffic, r *Record, out outcome) {
 	p := t.prefixes[r.Prefix]
 	if i := slices.IndexFunc(t.limits, func(l limit) bool { return l.name == r.Trial.Limit && l.excess(t.loads) > 0 }); i >= 0 {
 		s := d.newSearch(t, &t.limits[i])
-		if s.raise(p, p.offer(r.Neighbor)); s.best != nil {
+		if s.find(func() { s.raise(p, p.offer(r.Neighbor)) }) != nil {
 			d.take(t, s.best, s.limit)
 			return
 		}
@@ -259,8 +251,8 @@ func (d *Decider) relieveOne(t *traffic, l *limit, settled bool, report *Report)
 		return "the last change has yet to be measured", false
 	}
 	s := d.newSearch(t, l)
-	switch s.all(); {
-	case s.best == nil:
+	switch {
+	case s.find(s.all) == nil:
 		return s.whyNone(), true
 	case !l.measured:
 		return "no step is taken on estimates, or on stale measurements: it needs port counters, flow export, or a traffic file that keeps changing", true
@@ -318,7 +310,7 @@ func (d *Decider) stepBack(t *traffic) {
 		}
 		past := d.past(t, wait)
 		for step := range r.Step {
-			if r.knows(step) && (step == 0 || d.spent(r.Prefix, t.Now)+2 <= t.Settings.MaxSteps) && t.fits(r.between(r.Effective, step, p), comfort, r.ForBill, past...) {
+			if r.knows(step) && (step == 0 || d.mayMark(t, p, p.offer(r.Neighbor))) && t.fits(r.between(r.Effective, step, p), fit{comfort, 0, r.ForBill}, past...) {
 				r.SteppedBack = true
 				d.goBack(r, step, t.Now, fmt.Sprintf("step %d has not been seen to be needed for %s", r.Step, wait))
 				return
