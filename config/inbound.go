@@ -29,7 +29,7 @@ type Inbound struct {
 type InboundPin struct {
 	Prefix   netip.Prefix `key:"prefix"`
 	Neighbor string       `key:"neighbor"`
-	Step     int          `key:"step" range:"0 10"`
+	Step     int          `key:"step" range:"0 9"`
 }
 
 // InboundStep is what a neighbor is sent in place of the plain route. Steps do not add up.
@@ -60,8 +60,8 @@ func (c *Config) StepsOf(n *Neighbor) []InboundStep {
 	return n.InboundSteps
 }
 
-// A step's tag is 100 times its session's id, modulo stepIDs, plus its number.
-const maxSteps, maxStepCommunities, stepIDs = 10, 8, 42_000_000
+// A step's tag is 100 times its session's id, modulo stepIDs, plus its number. FRR's route-map has room for maxSteps.
+const maxSteps, maxStepCommunities, stepIDs = 9, 8, 42_000_000
 
 // StepCode names one of the session's steps, counted from 1, in a tag.
 func (s *Session) StepCode(step int) uint32 { return s.ID%stepIDs*100 + uint32(step) }
@@ -73,15 +73,18 @@ func defaultInbound() Inbound {
 }
 
 func (c *Config) checkInbound(f *faults, neighbors names) {
-	listed := map[netip.Prefix]place{}
+	listed := map[netip.Prefix]bool{}
 	for i, prefix := range c.Inbound.Prefixes {
 		at := place("inbound.prefixes").index(i)
-		switch unique(f, listed, at, prefix); {
+		switch {
+		case listed[prefix]:
+			f.add(at, "is listed already: want each prefix once")
 		case prefix.Bits() == 0:
 			f.add(at, "is a default route: want each prefix as it is announced")
 		case slices.ContainsFunc(c.Steering.LeaveAlone, func(p netip.Prefix) bool { return p.Bits() <= prefix.Bits() && p.Overlaps(prefix) }):
 			f.warn(at, "is in steering.leave_alone, so it gets no step")
 		}
+		listed[prefix] = true
 	}
 	codes, hasSteps := map[uint32]uint32{}, false
 	for i := range c.Neighbors {
@@ -152,7 +155,7 @@ func (c *Config) checkSteps(f *faults, at place, n *Neighbor) {
 	}
 }
 
-func (c *Config) checkInboundPins(f *faults, neighbors names, listed map[netip.Prefix]place) {
+func (c *Config) checkInboundPins(f *faults, neighbors names, listed map[netip.Prefix]bool) {
 	type target struct {
 		prefix   netip.Prefix
 		neighbor string
@@ -161,7 +164,7 @@ func (c *Config) checkInboundPins(f *faults, neighbors names, listed map[netip.P
 	for i, pin := range c.Inbound.Pins {
 		at := place("inbound.pins").index(i)
 		f.require(at, "prefix", "step")
-		if _, known := listed[pin.Prefix]; pin.Prefix.IsValid() && !known {
+		if pin.Prefix.IsValid() && !listed[pin.Prefix] {
 			f.add(at.key("prefix"), "want one of inbound.prefixes")
 		}
 		neighbors.refer(f, at, "neighbor", pin.Neighbor)

@@ -83,6 +83,18 @@ func parse(t *testing.T, format, text string) {
 	}
 }
 
+func golden(t *testing.T, name, got string) {
+	t.Helper()
+	if *update {
+		if err := os.WriteFile("testdata/"+name+".golden", []byte(got), 0o644); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got != read(t, name+".golden") {
+		t.Errorf("%s differs from the golden file; -update rewrites it:\n%s", name, got)
+	}
+}
+
 func TestGolden(t *testing.T) {
 	own := []netip.Prefix{netip.MustParsePrefix("198.19.0.0/24"), netip.MustParsePrefix("2001:db8:e::/48")}
 	cases := map[string]Options{"frr-running": {Router: "ams", Format: "frr", Running: running(t, read(t, "running.conf"))}}
@@ -92,14 +104,7 @@ func TestGolden(t *testing.T) {
 	for name, o := range cases {
 		t.Run(name, func(t *testing.T) {
 			got := render(t, load(t), o).Text
-			if *update {
-				if err := os.WriteFile("testdata/"+name+".golden", []byte(got), 0o644); err != nil {
-					t.Fatal(err)
-				}
-			}
-			if got != read(t, name+".golden") {
-				t.Errorf("differs from the golden file; -update rewrites it:\n%s", got)
-			}
+			golden(t, name, got)
 			if strings.Contains(got, "hunter2") {
 				t.Error("the password is printed")
 			}

@@ -17,6 +17,9 @@ type step struct {
 	Prepends, Standard, Large []string
 }
 
+// RouteTag carries the step past the operator's route-map in FRR, which may scrub large communities.
+func (s step) RouteTag() uint32 { return 4_294_967_200 + uint32(s.Number) }
+
 // Prepends reports whether any of the session's steps does.
 func (s session) Prepends() bool {
 	return slices.ContainsFunc(s.Steps, func(s step) bool { return len(s.Prepends) > 0 })
