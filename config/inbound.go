@@ -67,7 +67,7 @@ const maxSteps, maxStepCommunities, stepIDs = 9, 8, 42_000_000
 func (s *Session) StepCode(step int) uint32 { return s.ID%stepIDs*100 + uint32(step) }
 
 // The wait to step back is over a day, so that a daily peak keeps its steps. Six changes 5 minutes apart stay below
-// the penalty of 2,000 at which routers damp by default (RFC 7196 section 3).
+// the penalty of 2,000 at which routers damp by default (RFC 7196).
 func defaultInbound() Inbound {
 	return Inbound{Settle: 5 * time.Minute, MaxSteps: 6, StepBackAfter: 26 * time.Hour}
 }

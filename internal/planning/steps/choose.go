@@ -129,7 +129,7 @@ func (d *Decider) mayMark(t *traffic, p *prefix, marked *Offer) bool {
 			needed++
 		}
 	}
-	return d.spent(p.Prefix.Prefix, t.Now)+needed <= t.Settings.MaxSteps
+	return d.spent(p.Prefix.Prefix, t.Now)+needed <= t.Settings.MaxSteps || t.whyOnlySuggested() != ""
 }
 
 // raise considers each further step, up to the first whose effect on no prefix is known.

@@ -12,7 +12,7 @@ import (
 type Observation struct {
 	Now      time.Time
 	Settings *config.Inbound
-	// Acts is false while steps are only suggested.
+	// Acts is false in observe mode.
 	Acts bool
 	// MEDPatience is how long MEDs get to end an overload, if the plan says that they will.
 	MEDPatience time.Duration
@@ -24,6 +24,17 @@ type Observation struct {
 	EstimatedAt time.Time
 	// Strained names what else is overloaded that a step could be to blame for, such as backbone links.
 	Strained []string
+}
+
+// whyOnlySuggested says why mppfd takes no step of its own, or returns "".
+func (o *Observation) whyOnlySuggested() string {
+	switch {
+	case !o.Acts:
+		return "the mode is observe"
+	case o.Settings.MaxSteps == 0:
+		return "inbound.max_steps is 0"
+	}
+	return ""
 }
 
 // Edge is a port's inbound direction.

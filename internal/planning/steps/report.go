@@ -15,7 +15,7 @@ type Report struct {
 	// Steps are those that are wanted: drains' first, then pins, then mppfd's own.
 	Steps     []Step     `json:"steps"`
 	Overloads []Overload `json:"overloads"`
-	// WouldTry is set only in observe mode.
+	// WouldTry is set only in observe mode, or while inbound.max_steps is 0.
 	WouldTry *Step `json:"would_try,omitempty"`
 	// Changes counts how often a prefix has been announced otherwise.
 	Changes int `json:"changes"`
@@ -35,6 +35,9 @@ const (
 	Drain     State = "drain"
 	Suggested State = "suggested"
 )
+
+// precedence says which step stays, where both would leave no provider plain.
+func (s State) precedence() int { return slices.Index([]State{Pinned, Drain}, s) }
 
 // Step is a mark with its story.
 type Step struct {
@@ -165,8 +168,7 @@ func (d *Decider) describe(t *traffic, report *Report) {
 		}
 		report.Prefixes[listed.Prefix] = of
 	}
-	rank := map[State]int{Drain: -2, Pinned: -1}
-	slices.SortStableFunc(report.Steps, func(a, b Step) int { return cmp.Compare(rank[a.State], rank[b.State]) })
+	slices.SortStableFunc(report.Steps, func(a, b Step) int { return cmp.Compare(b.State.precedence(), a.State.precedence()) })
 }
 
 func (d *Decider) describeOffer(t *traffic, p *prefix, o *Offer, of *PrefixReport) {
@@ -197,7 +199,9 @@ func (d *Decider) describeOffer(t *traffic, p *prefix, o *Offer, of *PrefixRepor
 		s.Obstacle = "the mode is observe"
 	case p.Obstacle != "" || len(o.Edges) == 0:
 		s.Obstacle = cmp.Or(p.Obstacle, obstacle, "the prefix is not announced to this neighbor")
-	case len(d.openTo(p, o)) == 0:
+	case !slices.ContainsFunc(p.Offers, func(other Offer) bool {
+		return other.Neighbor != o.Neighbor && len(other.Open) > 0 && (d.wanted(target.Prefix, &other) == 0 || other.Fixed.precedence() < o.Fixed.precedence())
+	}):
 		s.Obstacle = "no other provider would get the prefix plain"
 	}
 	if e, known := r.Effects[s.Step]; known && s.State != Trying {

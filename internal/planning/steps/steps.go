@@ -137,12 +137,10 @@ func (d *Decider) dropLapsed(t *traffic) {
 		p := t.prefixes[r.Prefix]
 		switch o := p.offer(r.Neighbor); {
 		case r.Step == 0:
-		case !t.Acts:
-			d.lift(r, t.Now, "the mode is observe")
+		case t.whyOnlySuggested() != "":
+			d.lift(r, t.Now, t.whyOnlySuggested())
 		case o.Fixed != "":
 			d.lift(r, t.Now, "a pin or a drain takes its place")
-		case t.Settings.MaxSteps == 0:
-			d.lift(r, t.Now, "inbound.max_steps is 0")
 		case r.Trial != nil && !t.all(o.Edges, (*Edge).measured):
 			d.undo(r, t.Now, "there is no fresh measurement to judge it by")
 		case r.Announced == r.Step:
@@ -256,9 +254,9 @@ func (d *Decider) relieveOne(t *traffic, l *limit, settled bool, report *Report)
 		return s.whyNone(), true
 	case !l.measured:
 		return "no step is taken on estimates, or on stale measurements: it needs port counters, flow export, or a traffic file that keeps changing", true
-	case !t.Acts:
+	case t.whyOnlySuggested() != "":
 		report.WouldTry = cmp.Or(report.WouldTry, new(s.best.suggestion(t, l)))
-		return "the mode is observe", false
+		return t.whyOnlySuggested(), false
 	case lasted < min(t.Settings.Settle, longestBurst):
 		return "it may be only a burst", false
 	}

@@ -161,7 +161,7 @@ func TestWhyNoStepIsTaken(t *testing.T) {
 		p := newPair(t, 30, sent{rate: 40, moves: all}, sent{rate: 70, moves: all})
 		p.edit = func(o *steps.Observation) { o.Prefixes, o.Flows[3].Prefix = o.Prefixes[:1], netip.Prefix{}; edit(o) }
 		p.run(50*time.Minute, "")
-		if p.says(why); (p.report.WouldTry != nil) != strings.Contains(why, "observe") {
+		if p.says(why); (p.report.WouldTry != nil) != (strings.Contains(why, "observe") || strings.Contains(why, "max_steps")) {
 			t.Errorf("%s: it would try %+v", why, p.report.WouldTry)
 		}
 	}
@@ -230,5 +230,16 @@ func TestAStandbyGoesOnFromATrial(t *testing.T) {
 	p.Adopt(&memory)
 	if p.run(day, "0:2"); p.report.Changes != 2 || *p.report.Steps[0].Moved != 40e6 {
 		t.Errorf("got %+v", p.report)
+	}
+}
+
+func TestADrainComesBeforeAPin(t *testing.T) {
+	p := newPair(t, 30, sent{rate: 40})
+	o := p.observe()
+	north, south := &o.Prefixes[0].Offers[0], &o.Prefixes[0].Offers[1]
+	north.Fixed, north.FixedStep = steps.Pinned, 1
+	south.Actions, south.Edges, south.Open, south.Fixed, south.FixedStep = actions, south.Open, nil, steps.Drain, 3
+	if list := p.Decide(o).Steps; len(list) != 2 || list[0].State != steps.Drain || list[0].Obstacle != "" || !strings.Contains(list[1].Obstacle, "plain") {
+		t.Errorf("got %+v", list)
 	}
 }

@@ -88,7 +88,7 @@ func (o *observer) addEdges(changedAt time.Time) {
 		e := steps.Edge{Name: given.Name, Capacity: float64(given.IngressCapacity), Since: o.Now}
 		e.Limit = min(cfg.Optimizer.MaxUtilization, steps.Saturated) * e.Capacity
 		if planned, known := o.Planned[e.Name]; known {
-			e.Mendable = hasOthers[e.Name] && float64(planned) <= e.Limit
+			e.Mendable = hasOthers[e.Name] && float64(planned) <= cfg.Optimizer.MaxUtilization*e.Capacity
 		}
 		if o.exported(e.Name) {
 			e.Itemized, e.Since = true, o.Measurement.Began()

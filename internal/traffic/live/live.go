@@ -185,6 +185,9 @@ func (l *Traffic) look(cause string) {
 		cause = "the measured traffic changed"
 	case now.At.Sub(held.At) >= cfg.Traffic.Collector.Window && len(now.Flows)+len(held.Flows) > 0:
 		cause = "the traffic was measured again"
+	case len(now.Flows)+len(held.Flows) == 0: // that there is none is news to an inbound step
+		l.held.Store(now)
+		return
 	default:
 		return
 	}
