@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/planning/steps"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/standby"
 	"github.com/mppfd/mppfd/internal/view/analysis"
@@ -65,7 +66,7 @@ func (d *daemon) Status() *status.Status {
 		s.Notes = append(slices.Clip(s.Notes), warning) // it is only the default, and does no harm so far
 	}
 	warnings, notes := d.policies.Remarks(c.Policies)
-	s.Drains = d.drains(c, latest)
+	s.Drains = d.drains(c, latest, s.Inbound)
 	s.Warnings, s.Notes = append(s.Warnings, slices.Concat(warnings, status.Stuck(s.Drains))...), slices.Concat(s.Notes, notes, c.Config().Warnings())
 	if counts.CutTags > 0 {
 		warn("%d entrances and LSP colours of light flows are left out of the steered routes: see steering.max_tags", counts.CutTags)
@@ -77,11 +78,14 @@ func (d *daemon) Status() *status.Status {
 	return s
 }
 
-func (d *daemon) drains(c *learnt.Sessions, latest *analysis.Picture) []status.Drain {
+func (d *daemon) drains(c *learnt.Sessions, latest *analysis.Picture, inbound *steps.Report) []status.Drain {
 	facts := drain.Facts{Sessions: c, Picture: latest, SteeredTo: d.guard.OnEdge}
 	facts.SentFor, facts.Sent = d.enforcer.SentSince(c.Config())
 	if m := d.traffic.Measurement(); m != nil {
 		facts.Measured = m.Flows
+	}
+	if inbound != nil {
+		facts.Steps = inbound.Steps
 	}
 	return facts.Report()
 }

@@ -68,6 +68,14 @@ groups:
         annotations:
           summary: "Link {{ $labels.link }} ({{ $labels.direction }}) is at {{ $value | humanizePercentage }}"
 
+      - alert: MppfdInboundOverloadStuck
+        expr: mppfd_inbound_stuck_overloads{limit="edge"} > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "An edge is over its inbound limit, and no inbound step can help"
+          description: "mppfd status at {{ $labels.instance }} says which, and why."
+
       - alert: MppfdTrafficUnplaced
         expr: sum without (reason, by_rule) (mppfd_unplaced_bps{by_rule="false"}) / mppfd_offered_bps > 0.01
         for: 15m

@@ -90,3 +90,16 @@ tests:
             exp_annotations: {summary: Steering to edge ams-1 has done harm}
       - {eval_time: 2m, alertname: MppfdRouterIgnoresRoutes}
       - {eval_time: 2m, alertname: MppfdSteeringSuspended}
+
+  - name: only an edge that stays beyond the help of inbound steps is an alarm
+    interval: 1m
+    input_series:
+      - {series: 'mppfd_inbound_stuck_overloads{instance="a",limit="edge"}', values: 1x5 0 1x15}
+      - {series: 'mppfd_inbound_stuck_overloads{instance="a",limit="contract"}', values: 1x22}
+    alert_rule_test:
+      - {eval_time: 12m, alertname: MppfdInboundOverloadStuck}
+      - eval_time: 20m
+        alertname: MppfdInboundOverloadStuck
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, limit: edge}
+            exp_annotations: {summary: "An edge is over its inbound limit, and no inbound step can help", description: "mppfd status at a says which, and why."}

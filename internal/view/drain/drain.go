@@ -8,6 +8,7 @@ import (
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/planning/steps"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/traffic"
 	"github.com/mppfd/mppfd/internal/view/analysis"
@@ -31,6 +32,8 @@ type Facts struct {
 	SteeredTo func(edge string) int
 	// Measured are the flows that the collector sees.
 	Measured []traffic.Flow
+	// Steps are the inbound steps that are wanted.
+	Steps []steps.Step
 }
 
 type report struct {
@@ -118,7 +121,8 @@ func (r *report) lasting(u utilization.Usage) int64 {
 
 func (r *report) edges(d *status.Drain, edges ...int) {
 	var steered, learntRoutes int
-	var measured, lastingIn, lastingOut int64
+	var measured, lastingOut int64
+	var lastingIn incoming
 	for _, i := range edges {
 		e, open := &r.cfg.Edges[i], false
 		for _, s := range r.sessions {
@@ -131,15 +135,15 @@ func (r *report) edges(d *status.Drain, edges ...int) {
 		}
 		in, out := r.loads.Edges[2*i], r.loads.Edges[2*i+1]
 		if d.Out, lastingOut = d.Out+out.Now().Load, lastingOut+r.lasting(out); open { // without a session no neighbor sends there, whatever the estimates say
-			d.In, lastingIn = d.In+in.Now().Load, lastingIn+r.lasting(in)
-			measured += r.measuredInto(e)
+			d.In, measured = d.In+in.Now().Load, measured+r.measuredInto(e)
+			r.addIncoming(&lastingIn, in)
 		}
 	}
 	if steered > 0 {
 		d.Waits = append(d.Waits, terminal.Count(steered, "steered route still leads", "steered routes still lead")+" there")
 	}
 	r.traffic(d, d.Out, lastingOut, "goes out", "it has no other exit, or may not be steered")
-	r.traffic(d, d.In, lastingIn, "comes in", "no MED moves it, so shut the sessions gracefully")
+	r.tellIncoming(d, lastingIn)
 	if measured > d.In {
 		d.In, d.Waits = measured, append(d.Waits, "flow export still shows "+rate.Format(measured)+" coming in")
 	}

@@ -129,6 +129,9 @@ func (s *scrape) status(now *status.Status) {
 	for _, c := range now.Billing {
 		s.contract(c)
 	}
+	if now.Inbound != nil {
+		s.inbound(now.Inbound)
+	}
 	if now.InForce != nil {
 		s.inForce(now.InForce)
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/mppfd/mppfd/internal/network/counters"
 	"github.com/mppfd/mppfd/internal/network/tracker"
 	"github.com/mppfd/mppfd/internal/planning/billing"
+	"github.com/mppfd/mppfd/internal/planning/steps"
 	"github.com/mppfd/mppfd/internal/routes/bmp"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/steering/feedback"
@@ -58,11 +59,18 @@ func (everything) Status() *status.Status {
 		BMP:         &bmp.Status{Routers: []bmp.Router{{Name: "ams"}}},
 		Changes:     status.Tally{Moves: map[optimizer.Cause]int{optimizer.CauseLost: 3}},
 		Reload:      status.Reload{Count: 1, At: at, Error: "refused"},
+		Inbound: &steps.Report{Changes: 4, Overloads: []steps.Overload{{Stuck: true}, {}, {IsBill: true}}, Steps: []steps.Step{
+			step("north", steps.Kept, true), step("north", steps.Kept, true), step("north", steps.Pinned, false),
+		}},
 		Plan: &status.PlanSummary{
 			MadeAt: at, Complete: true, BGPCost: 90, Load: &status.Load{Cost: 80}, Unplaced: []status.Unplaced{{Reason: "no route", Rate: 5}},
 			Selection: &status.Selection{Unsteered: 40, Reasons: map[optimizer.Reason]int{optimizer.ForGain: 2}},
 		},
 	}
+}
+
+func step(neighbor string, state steps.State, inForce bool) steps.Step {
+	return steps.Step{Mark: steps.Mark{Target: steps.Target{Neighbor: neighbor}}, State: state, InForce: inForce}
 }
 
 func (everything) Network() *analysis.Network {
@@ -108,6 +116,8 @@ func TestSamplesFollowTheStatus(t *testing.T) {
 		`plan_steered_prefixes{reason="gain"} 2`, `plan_unsteered_prefixes 40`, `one_exit{family="ipv4"} 1`, `one_exit{family="ipv6"} 0`,
 		`edge_measured_load_bps{direction="out",edge="ams-1"} 9`, `link_down{link="ams-fra"} 1`, `link_cost{direction="fra to ams",link="ams-fra"} 20`,
 		`contract_expected_bill{contract="north",routing="bgp"} 2`, `contract_percentile_bps{contract="north",routing="in_force"} 7`, `contract_free_samples_left{contract="north"} 400`,
+		`inbound_steps{in_force="true",neighbor="north",state="kept"} 2`, `inbound_steps{in_force="false",neighbor="north",state="pinned"} 1`, `inbound_changes_total 4`,
+		`inbound_overloads{limit="edge"} 2`, `inbound_stuck_overloads{limit="edge"} 1`, `inbound_stuck_overloads{limit="contract"} 0`,
 		`topology_fresh 0`, `agent_up{protocol="sflow",router="ams"} 1`, `router_ignored_prefixes{router="ams"} 3`, `edge_suspended{direction="out",edge="ams-1"} 1`,
 	} {
 		if !strings.Contains(text, "\nmppfd_"+sample+"\n") {

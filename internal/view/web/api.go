@@ -192,7 +192,7 @@ func (a api) serveHistory(w http.ResponseWriter, r *http.Request, s *analysis.Pi
 	g := graph{status.Version, a.Graph(of), []status.Event{}}
 	for _, e := range a.Events() {
 		ownSession := subject == analysis.Subject{Kind: "edge", Name: e.Edge}
-		if e.Shifts = nil; ownSession || slices.Contains([]status.EventKind{status.Moved, status.Planned, status.SteeringBegan, status.SteeringStopped}, e.Kind) {
+		if e.Shifts = nil; ownSession || slices.Contains([]status.EventKind{status.Moved, status.Planned, status.Stepped, status.SteeringBegan, status.SteeringStopped}, e.Kind) {
 			g.Marks = append(g.Marks, e)
 		}
 	}

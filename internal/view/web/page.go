@@ -38,7 +38,7 @@ func source(names ...string) string {
 func newDocument(connect, saved string) *document {
 	d := &document{
 		Style: source("uplot/uPlot.min.css", "style.css"), Library: source("cytoscape/cytoscape.min.js", "uplot/uPlot.iife.min.js"), Saved: saved,
-		Script: source("dom.js", "figures.js", "prefixes.js", "address.js", "source.js", "table.js", "tables.js", "search.js",
+		Script: source("dom.js", "figures.js", "prefixes.js", "address.js", "source.js", "table.js", "inbound.js", "tables.js", "search.js",
 			"layout.js", "labels.js", "map.js", "graph.js", "summary.js", "panel.js", "main.js"),
 		layout: "index.html",
 	}

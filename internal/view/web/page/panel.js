@@ -63,6 +63,7 @@ function prefixPanel(e) {
       heading(e.prefix, e.state && el(`span.badge.${{ steered: 'good', planned: 'accent', unsteered: '' }[e.state] ?? 'warn'}`, e.state)),
       el('p', linked(e.summary)),
       e.rejected?.map((route) => el('p.muted', 'Rejected: ', linked(route, false))),
+      e.inbound && prefixStepSections(e.inbound),
       section(`Which router uses which exit ${under(view)}`, some(choices, choiceItem)),
       section(`Traffic ${under(view)}`, some(ways, wayItem)),
       section(`Exits under the plan${planned}`, some(e.exits, exitItem)),
@@ -101,6 +102,7 @@ const thingPanels = {
   edge: (edge, { heaviest }) => [
     facts([['Router', pick('router', edge.router)], ['Neighbors', picks('neighbor', edge.neighbors)]]),
     usageSections(edge),
+    stepSections(edge.neighbors, [edge.name]),
     section('Sessions', sessionItems(state.status.sessions.filter((s) => s.edge === edge.name))),
     heaviestSections(heaviest, ['in, ', 'out, ']),
   ],
@@ -126,6 +128,7 @@ const thingPanels = {
         ['Sends', sent && (sent.rate_bps ? rate(sent.rate_bps) : 'no traffic')], ['Unplaced', sent?.unplaced_bps > 0 && `${rate(sent.unplaced_bps)} under the plan`],
         ['MEDs', verdict && `${verdict.follows ? 'followed' : 'ignored'}: ${percent(verdict.share)} enters as recommended`],
       ]),
+      stepSections([neighbor.name], neighbor.edges),
       section('Sessions', sessionItems(status.sessions.filter((s) => s.neighbor === neighbor.name))),
       heaviestSections(heaviest, ['from it, ', 'to it, ']),
       section(`Its traffic ${under(view)}`, some(sent?.[views[view].ways] ?? [], wayItem)),

@@ -94,6 +94,7 @@ function tiles() {
     load ? tile(`Cost ${when}`, sentence(costChange(wide(load, 'cost'), wide(load, 'bgp_cost'))),
       ['Against plain BGP', whole ? costNote(plan) : `Would be ${plannedCost(plan)} under the plan`]) : tile(`Cost ${when}`, '–', [unknown]),
     status.billing && billTile(status),
+    status.inbound && inboundTile(status, when),
     trafficTile(status),
     tile('Sessions up', `${up} of ${sessions.length}`, [down ? `${down} down` : 'None down', silent > 0 && `${silent} not known`], down > 0),
   ];
@@ -124,6 +125,7 @@ function overview() {
     warnings.length === 0 && !staleSince && (source.live ? isInForce(view) : view === 'plan') && el('p.notice.good', '✓ Nothing needs attention'),
     section(`Fullest ${under(view)}`, fullest(network, view).slice(0, 6).map((u) =>
       el('div.gauged', el('span', pick(u.kind, u.name), el('span.muted', ` ${u.direction}`)), meter(shareOf(u, view))))),
+    stepSections(),
     section(isInForce('plan') ? 'Heaviest steered prefixes' : 'Heaviest prefixes that the plan would steer', steered && plan?.selection?.heaviest.map((p) => el('div.item',
       el('div.row', el('span', pick('prefix', p.prefix), ' by ', exitPicks(p.exits)), el('span', rate(p.rate_bps))),
       el('p.muted', linked(p.because))))),

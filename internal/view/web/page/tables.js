@@ -46,7 +46,7 @@ const holds = (prefix, word) => /\.\d+\.\d+\.\d+$|:/.test(word) && !word.include
 const ofEveryView = () => 'The same in every view';
 
 const eventLooks = {
-  stop: 'bad', down: 'bad', refused: 'bad', steering: 'good', up: 'good', moved: 'accent', role: 'warn', network: 'warn', suspension: 'bad', planned: 'outline',
+  stop: 'bad', down: 'bad', refused: 'bad', steering: 'good', up: 'good', moved: 'accent', step: 'accent', role: 'warn', network: 'warn', suspension: 'bad', planned: 'outline',
 };
 
 function shiftItem(s) {
@@ -145,6 +145,17 @@ const tables = {
       besidePlain('Percentile so far', 'percentile_bps', rate), figure('Commit', 'commit_bps', rate), figure('Level', 'level_bps', rate, (c) => (c.held ? c.level_bps : undefined)),
       { ...figure('Free left', 'free_samples_left'), cell: (c) => `${number(c.free_samples_left)} of ${number(c.free_samples)}` },
       besidePlain('Expected bill', 'expected_bill', money),
+    ],
+  },
+  inbound: {
+    title: 'Inbound steps', key: (s) => `${s.prefix} ${s.neighbor} ${s.state}`, note: ofEveryView, rows: () => allSteps(state.status), wanted: () => Boolean(state.status.inbound),
+    covers: (s, word) => holds(s.prefix, word),
+    empty: () => 'No prefix has an inbound step.',
+    columns: [
+      text('Prefix', 'prefix', (s) => pick('prefix', s.prefix), { value: (s) => parsedOnce(s.prefix), compare: comparePrefixes }),
+      text('Neighbor', 'neighbor', (s) => pick('neighbor', s.neighbor)), text('Step', 'step', stepName), text('State', 'state', stepBadges),
+      text('Taken', 'since', (s) => (s.in_force && s.since ? ago(s.since) : dash()), { number: true, value: (s) => Date.parse(s.since) || 0 }),
+      text('Moved', 'moved_bps', (s) => stepMoved(s) || dash(), { number: true, value: (s) => s.moved_bps ?? -1 }), text('Why', 'why', stepWhy),
     ],
   },
   lsps: {
