@@ -77,11 +77,13 @@ type Savings struct {
 }
 
 // SamplesFile is savings.file, or else one in the state directory that systemd has made. It is "" without either.
-func (c *Config) SamplesFile() string {
-	if dir, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":"); c.Savings.File == "" && dir != "" {
-		return filepath.Join(dir, "billing.json.gz")
+func (c *Config) SamplesFile() string { return stateFile(c.Savings.File, "billing.json.gz") }
+
+func stateFile(given Path, name string) string {
+	if dir, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":"); given == "" && dir != "" {
+		return filepath.Join(dir, name)
 	}
-	return string(c.Savings.File)
+	return string(given)
 }
 
 // Saves reports whether plans steer for a lower bill.

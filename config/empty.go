@@ -32,7 +32,7 @@ var seldomEmpty = []string{
 	"routers[].reflector", "routers[].password_file", "neighbors[].sessions[].password_file", "edges[].egress_cost",
 	"traffic.collector.max_flows", "lsp.max_colors",
 	"billing", "savings", "savings.file", "billing[].commit", "billing[].percentile", "billing[].start_day", "billing[].time_zone", "billing[].count",
-	"inbound", "inbound.prefixes", "inbound.settle", "inbound.step_back_after", "inbound.pins", "neighbors[].inbound_steps",
+	"inbound", "inbound.prefixes", "inbound.settle", "inbound.step_back_after", "inbound.pins", "inbound.file", "neighbors[].inbound_steps",
 	"neighbors[].inbound_steps[].prepend", "neighbors[].inbound_steps[].communities",
 	"topology", "topology.bgp_ls", "topology.command", "topology.file", "ports", "ports.snmp",
 	"ports.snmp[].routers", "ports.snmp[].auth_protocol", "ports.snmp[].privacy_protocol", "checks.reflectors", "checks.suspension",

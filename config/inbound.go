@@ -23,7 +23,12 @@ type Inbound struct {
 	// ForBills makes a contract's inbound level a limit.
 	ForBills bool         `key:"for_bills"`
 	Pins     []InboundPin `key:"pins"`
+	// File is where the steps are kept across restarts.
+	File Path `key:"file"`
 }
+
+// StepsFile is inbound.file, or else one in the state directory that systemd has made. It is "" without either.
+func (c *Config) StepsFile() string { return stateFile(c.Inbound.File, "inbound.json.gz") }
 
 // InboundPin holds a prefix at one of a neighbor's steps, counted from 1. Step 0 keeps it plain.
 type InboundPin struct {
@@ -107,6 +112,9 @@ func (c *Config) checkInbound(f *faults, neighbors names) {
 		f.warn("inbound.prefixes", "has no effect: want inbound_steps on a neighbor")
 	case c.Optimizer.Algorithm == "bgp":
 		f.warn("inbound.prefixes", "has no effect: a step needs a steered route, and optimizer.algorithm: bgp makes none")
+	}
+	if c.Inbound.File != "" && c.Inbound.File == c.Savings.File {
+		f.add("inbound.file", "is savings.file: want another")
 	}
 	if c.Inbound.MaxSteps == 1 {
 		f.add("inbound.max_steps", "leaves none to undo a step: want 2 or more, or 0 for pins and drains alone")

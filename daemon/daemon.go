@@ -132,6 +132,8 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 
+	d.inbound.Start()
+
 	// The planner stops first. The rest must go on guarding while the prefixes are handed back.
 	rest, stopRest := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopRest()

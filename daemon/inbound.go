@@ -19,7 +19,8 @@ func (d *daemon) newInbound() *inbound.Controller {
 }
 
 func (d *daemon) inboundSources() inbound.Sources {
-	s := inbound.Sources{File: d.estimates.Rewrites(), Measurement: d.traffic.Measurement(), Readings: d.network.Counters.Readings(), Levels: d.Levels()}
+	s := inbound.Sources{File: d.estimates.Rewrites(), Measurement: d.traffic.Measurement(), Readings: d.network.Counters.Readings()}
+	s.Levels = d.accountant.Standing().StepLevels
 	s.Estimates, _ = d.estimates.Flows(d.routes.Config())
 	if picture := d.Picture(); picture != nil {
 		s.Planned, s.Strained = picture.Inbound()

@@ -1,6 +1,7 @@
 package optimizer
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/mppfd/mppfd/optimizer/internal/indexed"
@@ -12,6 +13,9 @@ type Leeway struct {
 	Rate int64
 	Out  bool
 	Edge int
+	// Prefix is where it goes. Neighbor sends it, or is None.
+	Prefix   netip.Prefix
+	Neighbor int
 	// Others is valid only during the call that it is given to.
 	Others []int
 }
@@ -27,6 +31,7 @@ func EachLeeway(p *Problem, visit func(Leeway)) error {
 		prefix := &b.Prefixes[k]
 		for i, f := range prefix.Flows {
 			entrance := b.Entrance[prefix.First+i]
+			l.Prefix, l.Neighbor = prefix.Prefix, f.Neighbor
 			for _, part := range b.Parts(prefix.First + i) {
 				plain, _ := b.Distance(entrance, part.Exit)
 				mayTake := func(in int32, x indexed.Exit) bool {

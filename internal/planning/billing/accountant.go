@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/input/stored"
 	"github.com/mppfd/mppfd/internal/task"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -35,6 +36,8 @@ type Daemon interface {
 type Standing struct {
 	Levels     []optimizer.Level `json:"levels"`
 	Statements []Statement       `json:"statements"`
+	// StepLevels are those for inbound steps, if inbound.for_bills is set.
+	StepLevels []optimizer.Level `json:"step_levels,omitempty"`
 }
 
 // Accountant takes the samples while the daemon runs, stores them, and gives plans their levels.
@@ -55,6 +58,7 @@ type Accountant struct {
 	// path is the file that has been loaded.
 	path     string
 	strategy Strategy
+	forSteps Strategy
 	reviewed review
 	// biases has by how much each contract's counters have lately exceeded what was expected.
 	biases map[string][2]float64
@@ -69,7 +73,7 @@ type review struct {
 
 // NewAccountant returns one that has no samples until it runs.
 func NewAccountant(daemon Daemon, alerts *task.Alerts, replan func(cause string)) *Accountant {
-	return &Accountant{daemon: daemon, alerts: alerts, replan: replan, wake: task.NewSignal(), ledger: Ledger{}, biases: map[string][2]float64{}}
+	return &Accountant{daemon: daemon, alerts: alerts, replan: replan, wake: task.NewSignal(), ledger: Ledger{}, biases: map[string][2]float64{}, forSteps: Strategy{BySteps: true}}
 }
 
 // Standing never returns nil.
@@ -161,7 +165,12 @@ func (a *Accountant) review(o *Observation, next review) error {
 	}
 	standing := new(Standing)
 	if len(o.Config.Billing) > 0 {
-		standing = &Standing{a.unbiased(o.Config, levels), a.strategy.Statements(books)}
+		standing = &Standing{Levels: a.unbiased(o.Config, levels), Statements: a.strategy.Statements(books)}
+	}
+	if o.Config.Inbound.ForBills {
+		if standing.StepLevels, err = a.forSteps.Levels(books, func() *optimizer.Problem { return o.Problem }); err != nil {
+			return err
+		}
 	}
 	for i := range standing.Statements {
 		s, _ := o.sample(&o.Config.Billing[i], next.slot)
@@ -206,7 +215,7 @@ func (a *Accountant) open() {
 	defer a.mu.Unlock()
 	a.path, a.unsaved = path, true
 	err := load(path, a.ledger)
-	if errors.Is(err, errDamaged) {
+	if errors.Is(err, stored.ErrDamaged) {
 		a.alerts.Set(damaged, err)
 		err = nil
 	}

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/gaissmai/bart"
+
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/optimizer"
 )
@@ -31,8 +33,8 @@ type pool struct {
 	outside struct{ capacity, load float64 }
 }
 
-// NewReach takes a problem that was built under the configuration.
-func NewReach(cfg *config.Config, p *optimizer.Problem) (*Reach, error) {
+// NewReach takes a problem that was built under the configuration. With bySteps, it counts on inbound steps too.
+func NewReach(cfg *config.Config, p *optimizer.Problem, bySteps bool) (*Reach, error) {
 	contractOf, edges, r := contractsByEdge(cfg, p), [2][]leeway{}, new(Reach)
 	var groups [2]groups
 	// outside has, for each contract, the edges without one that its traffic can go to.
@@ -47,10 +49,11 @@ func NewReach(cfg *config.Config, p *optimizer.Problem) (*Reach, error) {
 			edges[d] = append(edges[d], leeway{capacity: usable * cmp.Or(p.MaxUtilization, 1) * float64(capacity), load: background, captive: background})
 		}
 	}
+	stepped := steppable(cfg, bySteps)
 	err := optimizer.EachLeeway(p, func(l optimizer.Leeway) {
-		d := In
-		if l.Out {
-			d = Out
+		d := Out
+		if !l.Out {
+			d, l.Others = In, append(l.Others, stepped(l)...)
 		}
 		e, own, moves, escapes := &edges[d][l.Edge], contractOf[l.Edge], false, false
 		for _, other := range l.Others {
@@ -87,6 +90,28 @@ func NewReach(cfg *config.Config, p *optimizer.Problem) (*Reach, error) {
 		}
 	}
 	return r, err
+}
+
+// steppable returns a function that lists the edges to which a step may move some inbound traffic.
+func steppable(cfg *config.Config, bySteps bool) func(optimizer.Leeway) []int {
+	var listed bart.Lite
+	for _, prefix := range cfg.Inbound.Prefixes {
+		listed.Insert(prefix)
+	}
+	others := make([][]int, len(cfg.Neighbors))
+	for h := range cfg.Neighbors {
+		for n, s := range cfg.Sessions() {
+			if bySteps && len(cfg.Neighbors[h].InboundSteps) > 0 && n != &cfg.Neighbors[h] && n.Role == config.Provider {
+				others[h] = append(others[h], slices.IndexFunc(cfg.Edges, func(e config.Edge) bool { return e.Name == s.Edge }))
+			}
+		}
+	}
+	return func(l optimizer.Leeway) []int {
+		if l.Neighbor == optimizer.None || len(others[l.Neighbor]) == 0 || !listed.LookupPrefix(l.Prefix) {
+			return nil
+		}
+		return others[l.Neighbor]
+	}
 }
 
 // contractsByEdge has -1 for an edge without one.

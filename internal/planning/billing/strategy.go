@@ -12,6 +12,9 @@ const longestKept, mostSpent = 36, 12
 
 // Strategy gives plans their levels. The zero value is ready.
 type Strategy struct {
+	// BySteps has it count on inbound steps. Plans must not, or they would raise a bill for a saving that may never come.
+	BySteps bool
+
 	cfg       *config.Config
 	observing bool
 	at        Slot
@@ -39,11 +42,11 @@ func (s *Strategy) Levels(b Books, problem func() *optimizer.Problem) ([]optimiz
 		return nil, nil
 	}
 	if s.isDue(b) || s.count(b) <= s.freeAtFirst-mostSpent {
-		reach, err := NewReach(b.Config, problem())
+		reach, err := NewReach(b.Config, problem(), s.BySteps)
 		if err != nil {
 			return nil, err
 		}
-		*s = Strategy{cfg: b.Config, observing: b.Observing, at: b.Now, reach: reach, tallies: make([]tally, len(b.Config.Billing))}
+		*s = Strategy{BySteps: s.BySteps, cfg: b.Config, observing: b.Observing, at: b.Now, reach: reach, tallies: make([]tally, len(b.Config.Billing))}
 		levels, steered := choose(s.accounts(b, nil, b.weeks()), reach, b.Config.Saves())
 		for i := range s.tallies {
 			period := b.period(&b.Config.Billing[i])

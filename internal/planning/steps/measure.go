@@ -16,7 +16,7 @@ type outcome struct {
 
 func (t *traffic) before(p *prefix, o *Offer, step int) *Before {
 	return &Before{
-		Step: step, Loads: t.loads, Rates: p.rates, Total: p.total, Own: p.own(o), Itemized: t.itemized(o),
+		Step: step, Loads: t.only(t.loads, (*Edge).measured), Rates: t.only(p.rates, isItemized), Total: p.total, Own: p.own(o), Itemized: t.itemized(o),
 		Dropping: !t.all(o.Edges, func(e *Edge) bool { return !t.dropping(e) }),
 	}
 }
@@ -25,6 +25,8 @@ func (t *traffic) itemized(o *Offer) bool {
 	return t.all(o.Edges, func(e *Edge) bool { return e.Itemized })
 }
 
+func (t *traffic) byFlows(b *Before, o *Offer) bool { return b.Itemized && t.itemized(o) }
+
 // compare goes by the prefix's own flows if they are measured, and else by whole ports.
 func (d *Decider) compare(t *traffic, p *prefix, o *Offer, b *Before) (out outcome) {
 	const portNoise, prefixNoise, leastLoss = 0.02, 0.05, 0.1
@@ -32,26 +34,32 @@ func (d *Decider) compare(t *traffic, p *prefix, o *Offer, b *Before) (out outco
 	for _, edge := range o.Edges {
 		capacity += t.edges[edge].Capacity
 	}
-	was, now, seen, noise, sure := b.Loads, t.loads, (*Edge).measured, min(portNoise*capacity, b.Total/4), leastLoss*capacity
-	if b.Itemized && t.itemized(o) {
-		was, now, seen, noise, sure = b.Rates, p.rates, func(e *Edge) bool { return e.Itemized }, prefixNoise*(b.Own+b.Total/5), 0
+	was, now, noise, sure := b.Loads, t.only(t.loads, (*Edge).measured), min(portNoise*capacity, b.Total/4), leastLoss*capacity
+	if t.byFlows(b, o) {
+		was, now, noise, sure = b.Rates, t.only(p.rates, isItemized), prefixNoise*(b.Own+b.Total/5), 0
+	}
+	seen := func(e *Edge) bool {
+		_, before := was[e.Name]
+		_, after := now[e.Name]
+		return before && after
 	}
 	edges := slices.DeleteFunc(slices.Clone(t.names), func(edge string) bool { return !seen(t.edges[edge]) })
 	others := slices.DeleteFunc(slices.Clone(edges), func(edge string) bool { return slices.Contains(o.Edges, edge) })
 	whole, diff := t.all(d.openTo(p, o), seen), now.plus(-1, was)
-	loss, gain := -diff.sum(o.Edges), diff.sum(others)
+	marked := slices.DeleteFunc(slices.Clone(edges), func(edge string) bool { return !slices.Contains(o.Edges, edge) })
+	loss, gain := -diff.sum(marked), diff.sum(others)
 	out.vanished = whole && t.all(others, func(e *Edge) bool { return !t.dropping(e) }) && loss > max(sure, b.Own/2, noise) && gain < loss/4
 	switch {
 	case b.Dropping: // the port shows less of the change than there is
 		loss = max(loss, gain)
 	case whole && was.sum(edges) > 0: // all traffic may have grown meanwhile
 		diff = now.plus(-now.sum(edges)/was.sum(edges), was)
-		loss = -diff.sum(o.Edges)
+		loss = -diff.sum(marked)
 	}
 	if loss <= noise {
 		return out
 	}
-	to, from := diff.shares(others, nil), Rates{}.plus(-1, diff).shares(o.Edges, nil)
+	to, from := diff.shares(others, nil), Rates{}.plus(-1, diff).shares(marked, nil)
 	if len(to) == 0 || !whole && diff.sum(others) < loss/2 {
 		to = d.likelyTo(t, p, o)
 	}
@@ -85,7 +93,7 @@ func (t *traffic) harm(r *Record, out outcome) string {
 	loads := t.loads.plus(0, nil)
 	for _, e := range t.Edges {
 		if !e.measured() {
-			loads[e.Name] = r.Before.Loads[e.Name] + out.change[e.Name]
+			loads[e.Name] += out.change[e.Name]
 		}
 	}
 	for _, l := range t.limits {

@@ -2,6 +2,7 @@ package steps
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
@@ -31,7 +32,7 @@ type Mark struct {
 	Action string `json:"action"`
 }
 
-// Memory is all that a standby needs to go on. Its maps and slices are replaced, never changed.
+// Memory is all that a standby, or the next start, needs to go on. It is stored: see package inbound. Its maps and slices are replaced, never changed.
 type Memory struct {
 	Records []Record `json:"records"`
 	// Changes holds when each prefix was announced otherwise within a day, and Count how often any ever was.
@@ -81,7 +82,7 @@ type Trial struct {
 // Before is the traffic while a target had Step.
 type Before struct {
 	Step int `json:"step"`
-	// Loads are all traffic, and Rates the prefix's, both as they were measured.
+	// Loads are all traffic, and Rates the prefix's, on the edges where they were measured.
 	Loads Rates `json:"loads"`
 	Rates Rates `json:"rates"`
 	// Total is all that was offered to the prefix, and Own the part that a step could move.
@@ -140,6 +141,31 @@ func (d *Decider) Adopt(m *Memory) {
 			d.changedAt = r.AnnouncedAt
 		}
 	}
+}
+
+// Resume takes its own memory from before a restart, when nothing is announced. A step that was on trial is undone, and
+// without keep all are.
+func (d *Decider) Resume(m *Memory, keep bool) error {
+	for _, r := range m.Records {
+		if r.Trial != nil {
+			r.Step = r.Trial.Base
+		}
+		if r.Step < 0 || r.Step > len(r.Actions) || !r.knows(r.Step) || r.Setbacks < 0 || r.Returns < 0 {
+			return fmt.Errorf("%s toward %q has step %d of %d, %d setbacks and %d returns: want a step that has been measured, and no negative number",
+				r.Prefix, r.Neighbor, r.Step, len(r.Actions), r.Setbacks, r.Returns)
+		}
+	}
+	d.Adopt(m)
+	for _, r := range d.records {
+		if r.Trial != nil {
+			r.Step = r.Trial.Base
+		}
+		if r.Trial, r.Before, r.Announced, r.Effective, r.Estimated = nil, nil, 0, 0, 0; !keep {
+			r.Step = 0
+		}
+	}
+	d.count = 0
+	return nil
 }
 
 func (d *Decider) sorted() []*Record {

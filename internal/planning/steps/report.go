@@ -178,9 +178,8 @@ func (d *Decider) describeOffer(t *traffic, p *prefix, o *Offer, of *PrefixRepor
 		e := r.Effects[step]
 		of.Tried = append(of.Tried, Tried{markOf(target, o.Actions, step), int64(e.Moved), t.gainers(e.Shift), e.At})
 	}
-	var obstacle string
 	for _, edge := range slices.Sorted(maps.Keys(o.Obstacles)) {
-		obstacle, of.Obstacles = o.Obstacles[edge], append(of.Obstacles, fmt.Sprintf("toward %s on %s: %s", o.Neighbor, edge, o.Obstacles[edge]))
+		of.Obstacles = append(of.Obstacles, fmt.Sprintf("toward %s on %s: %s", o.Neighbor, edge, o.Obstacles[edge]))
 	}
 	s := Step{Mark: markOf(target, o.Actions, d.wanted(target.Prefix, o)), State: Kept, Reason: r.Reason, Since: r.Since}
 	switch {
@@ -193,19 +192,31 @@ func (d *Decider) describeOffer(t *traffic, p *prefix, o *Offer, of *PrefixRepor
 	case r.Trial != nil:
 		s.State = Trying
 	}
-	switch s.InForce = o.Announced == s.Step; {
-	case s.InForce:
-	case !t.Acts:
-		s.Obstacle = "the mode is observe"
-	case p.Obstacle != "" || len(o.Edges) == 0:
-		s.Obstacle = cmp.Or(p.Obstacle, obstacle, "the prefix is not announced to this neighbor")
-	case !slices.ContainsFunc(p.Offers, func(other Offer) bool {
-		return other.Neighbor != o.Neighbor && len(other.Open) > 0 && (d.wanted(target.Prefix, &other) == 0 || other.Fixed.precedence() < o.Fixed.precedence())
-	}):
-		s.Obstacle = "no other provider would get the prefix plain"
+	if s.InForce = o.Announced == s.Step; !s.InForce {
+		s.Obstacle = d.whyNotInForce(t, p, o)
 	}
 	if e, known := r.Effects[s.Step]; known && s.State != Trying {
 		s.Moved, s.To = new(int64(e.Moved)), t.gainers(e.Shift)
 	}
 	of.Steps = append(of.Steps, s)
+}
+
+// whyNotInForce says what keeps a neighbor from being sent a step, or returns "".
+func (d *Decider) whyNotInForce(t *traffic, p *prefix, o *Offer) string {
+	yields := func(other Offer) bool {
+		return other.Neighbor != o.Neighbor && len(other.Open) > 0 && (d.wanted(p.Prefix.Prefix, &other) == 0 || other.Fixed.precedence() < o.Fixed.precedence())
+	}
+	switch {
+	case !t.Acts:
+		return "the mode is observe"
+	case p.Obstacle != "":
+		return p.Obstacle
+	case len(o.Edges) == 0 && len(o.Obstacles) > 0:
+		return o.Obstacles[slices.Min(slices.Collect(maps.Keys(o.Obstacles)))]
+	case len(o.Edges) == 0:
+		return "the prefix is not announced to this neighbor"
+	case !slices.ContainsFunc(p.Offers, yields):
+		return "no other provider would get the prefix plain"
+	}
+	return ""
 }

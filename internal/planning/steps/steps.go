@@ -27,6 +27,7 @@ type Decider struct {
 	changedAt, started time.Time
 	// overSince is by limit.
 	overSince map[string]time.Time
+	awaited   map[Target]time.Time
 	samples   []sample
 	// last is the previous observation, if that was settled.
 	last   *traffic
@@ -46,6 +47,7 @@ func (d *Decider) Decide(o *Observation) *Report {
 	d.follow(o)
 	t := d.workUp(o)
 	d.dropLapsed(t)
+	d.await(t)
 	settled := d.settled(t)
 	if d.last = nil; settled && d.measure(t) {
 		t = d.workUp(o) // with what has been learnt
@@ -117,14 +119,14 @@ func (d *Decider) recordOf(target Target, o *Offer) *Record {
 	return d.records[target]
 }
 
-// noteChange keeps the traffic from before, if that tells what the change does.
+// noteChange keeps the traffic from before a pin or a drain, to tell what that moves. A trial has done so already.
 func (d *Decider) noteChange(r *Record, o *Offer, now time.Time) {
-	asked := o.Announced == d.wanted(r.Prefix, o)
-	if o.Fixed != "" && asked {
+	asked := o.Fixed != "" && o.Announced == o.FixedStep
+	if asked {
 		d.tell(Changed, r, o.Announced, "it is "+map[State]string{Pinned: "pinned", Drain: "for a drain"}[o.Fixed])
 	}
 	if r.Trial == nil {
-		if r.Before = nil; d.last != nil && d.last.prefixes[r.Prefix] != nil && asked && o.Announced > r.Announced {
+		if r.Before = nil; d.last != nil && d.last.prefixes[r.Prefix] != nil && asked && o.Announced > r.Announced && d.last.all(o.Edges, (*Edge).measured) {
 			r.Before = d.last.before(d.last.prefixes[r.Prefix], o, r.Announced)
 		}
 	}
@@ -160,11 +162,28 @@ func (d *Decider) settled(t *traffic) bool {
 	return t.Now.Sub(d.changedAt) >= t.Settings.Settle && !slices.ContainsFunc(t.Edges, func(e Edge) bool { return e.measured() && e.Since.Before(d.changedAt) })
 }
 
+// await notes since when each step has been on its way to the routers. Another would be taken for an overload that this is about to end.
+func (d *Decider) await(t *traffic) {
+	last := d.awaited
+	d.awaited = map[Target]time.Time{}
+	for listed, p := range t.prefixes {
+		for i := range p.Offers {
+			if o, target := &p.Offers[i], (Target{listed, p.Offers[i].Neighbor}); o.Announced != d.wanted(listed, o) && d.whyNotInForce(t, p, o) == "" {
+				d.awaited[target] = cmp.Or(last[target], t.Now)
+			}
+		}
+	}
+}
+
 // idle reports whether no step is on trial, or on its way to the routers.
 func (d *Decider) idle(t *traffic) bool {
 	for _, r := range d.records {
-		if r.Trial != nil || r.Announced != r.Step && t.prefixes[r.Prefix].offer(r.Neighbor).Fixed == "" &&
-			r.Since.After(r.AnnouncedAt) && t.Now.Sub(r.Since) < leastPatience {
+		if r.Trial != nil {
+			return false
+		}
+	}
+	for _, since := range d.awaited {
+		if t.Now.Sub(since) < leastPatience {
 			return false
 		}
 	}
@@ -178,7 +197,7 @@ func (d *Decider) measure(t *traffic) bool {
 		p := t.prefixes[r.Prefix]
 		o := p.offer(r.Neighbor)
 		// Whole ports cannot tell several changes apart.
-		if r.Trial == nil && (len(o.Edges) == 0 || !t.all(o.Edges, (*Edge).measured) || len(due) > 1 && !(r.Before.Itemized && t.itemized(o))) {
+		if r.Trial == nil && (len(o.Edges) == 0 || !t.all(o.Edges, (*Edge).measured) || len(due) > 1 && !t.byFlows(r.Before, o)) {
 			r.Before = nil
 			continue
 		}

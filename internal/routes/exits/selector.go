@@ -67,6 +67,7 @@ type index struct {
 	drained   []bool
 	pins      bart.Table[int]
 	leftAlone bart.Lite
+	inbound   map[netip.Prefix]bool
 	// noSets is what the configuration has against sets of exits.
 	noSets string
 }
@@ -80,7 +81,7 @@ type Address struct {
 // New indexes a configuration.
 func New(cfg *config.Config) *Selector {
 	s := &Selector{index: &index{
-		cfg: cfg, tags: tag.Of(cfg), filters: filter.New(cfg),
+		cfg: cfg, tags: tag.Of(cfg), filters: filter.New(cfg), inbound: map[netip.Prefix]bool{},
 		edges: map[string]int{}, neighbors: map[string]int{}, routers: map[string]int{}, byASN: map[uint32]int{},
 		sessions: map[Address]Place{}, subnets: map[string]*bart.Table[int]{},
 	}}
@@ -94,6 +95,9 @@ func New(cfg *config.Config) *Selector {
 	}
 	for _, prefix := range cfg.Steering.LeaveAlone {
 		s.leftAlone.Insert(prefix)
+	}
+	for _, prefix := range cfg.Inbound.Prefixes {
+		s.inbound[prefix] = true
 	}
 	return s
 }
@@ -112,6 +116,9 @@ func (s *Selector) Router(name string) int { return lookUp(s.routers, name) }
 
 // Drained reports whether an edge or its router is drained, or that router is marked as down.
 func (s *Selector) Drained(edge int) bool { return s.drained[edge] }
+
+// MayStep reports whether inbound.prefixes lists a prefix.
+func (s *Selector) MayStep(prefix netip.Prefix) bool { return s.inbound[prefix] }
 
 // RouterOf returns the index of an edge's router.
 func (s *Selector) RouterOf(edge int) int { return s.routerOf[edge] }

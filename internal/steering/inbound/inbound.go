@@ -13,6 +13,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/planning/steps"
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/routes/rib"
@@ -51,6 +52,7 @@ type Controller struct {
 	current atomic.Pointer[state]
 	mu      sync.Mutex
 	decider steps.Decider
+	store   store
 }
 
 // state does not change.
@@ -81,6 +83,12 @@ func (c *Controller) Mirror() *Mirror { return c.latest().mirror }
 // Stepped lists the prefixes that need a steered route.
 func (c *Controller) Stepped() []netip.Prefix { return c.latest().stepped }
 
+// Start takes up the steps from before a restart. It comes before the first plan, so that a standby which follows that keeps them.
+func (c *Controller) Start() {
+	c.resume(c.Routes.Snapshot().Config())
+	c.Look()
+}
+
 // Run looks until ctx ends.
 func (c *Controller) Run(ctx context.Context) {
 	const looksPerSettle, shortest, longest = 10, 20 * time.Millisecond, time.Second
@@ -98,7 +106,7 @@ func (c *Controller) Look() {
 	defer func() {
 		if c.Alerts.Set("inbound steps have failed, and are withdrawn", err); err != nil {
 			c.decider = steps.Decider{}
-			c.publish(nil)
+			c.publish(nil, false)
 		}
 	}()
 	defer task.Recover(&err, "the controller")
@@ -106,13 +114,16 @@ func (c *Controller) Look() {
 	if c.Mirroring() || len(v.Config().Inbound.Prefixes) == 0 && c.Report() == nil {
 		return
 	}
-	report := c.decider.Decide(c.observe(v, time.Now()))
+	sources := c.Sources()
+	report := c.decider.Decide(c.observe(v, sources, time.Now()))
 	events := report.Events
 	if len(v.Config().Inbound.Prefixes) == 0 {
 		report = nil
 	}
 	suggested := cmp.Or(c.Report(), new(steps.Report)).WouldTry
-	c.publish(report)
+	// Before the first plan the tables are still arriving, so obstacles say nothing.
+	c.publish(report, sources.Planned == nil && v.Mode == config.Steer)
+	defer c.save(v.Config())
 	for _, e := range events {
 		c.tell(e, map[steps.EventKind]string{steps.Changed: "an inbound step changed", steps.Measured: "an inbound step was measured"}[e.Kind])
 	}
@@ -136,20 +147,20 @@ func (c *Controller) Adopt(m *Mirror) {
 	defer c.mu.Unlock()
 	if m == nil || m.Memory == nil {
 		c.decider = steps.Decider{}
-		c.publish(nil)
+		c.publish(nil, false)
 		return
 	}
 	c.decider.Adopt(m.Memory)
-	c.publish(&steps.Report{Steps: m.Steps, Overloads: []steps.Overload{}, Changes: m.Memory.Count})
+	c.publish(&steps.Report{Steps: m.Steps, Overloads: []steps.Overload{}, Changes: m.Memory.Count}, false)
 }
 
 // publish tells the guard first, so that a step which is lifted waits for nothing.
-func (c *Controller) publish(report *steps.Report) {
+func (c *Controller) publish(report *steps.Report, steerAll bool) {
 	last, next := c.latest(), &state{report: report, moves: c.decider.Moves()}
 	var marks []steps.Mark
 	if report != nil {
 		for _, s := range report.Steps {
-			if marks = append(marks, s.Mark); s.Obstacle == "" {
+			if marks = append(marks, s.Mark); s.Obstacle == "" || steerAll {
 				next.stepped = append(next.stepped, s.Prefix)
 			}
 		}

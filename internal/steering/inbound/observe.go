@@ -27,7 +27,7 @@ type Sources struct {
 	Measurement *collector.Measurement
 	Readings    counters.Readings
 	Levels      []optimizer.Level
-	// Planned has each edge's inbound load under the plan. Strained names the links and customers' exits that are overloaded.
+	// Planned has each edge's inbound load under the plan, and is nil before the first. Strained names the links and customers' exits that are overloaded.
 	Planned  map[string]int64
 	Strained []string
 }
@@ -49,9 +49,9 @@ type observer struct {
 	guard Guard
 }
 
-func (c *Controller) observe(v *learnt.Snapshot, now time.Time) *steps.Observation {
+func (c *Controller) observe(v *learnt.Snapshot, sources Sources, now time.Time) *steps.Observation {
 	cfg := v.Config()
-	o := &observer{v: v, guard: c.Guard, Sources: c.Sources(), Observation: &steps.Observation{
+	o := &observer{v: v, guard: c.Guard, Sources: sources, Observation: &steps.Observation{
 		Now: now, Settings: &cfg.Inbound, Acts: v.Mode == config.Steer, MEDPatience: 2 * max(cfg.Inbound.Settle, cfg.Checks.Patience),
 	}}
 	if o.Observation.Strained = o.Sources.Strained; !o.File.Changed.IsZero() {
@@ -151,7 +151,7 @@ func (o *observer) entrances(f *traffic.Flow, measured bool) (edges []string) {
 		}
 	}
 	known := slices.Contains(edges, f.Ingress)
-	if len(edges) > 1 && !(known && measured) {
+	if len(edges) > 1 && (!known || !measured) {
 		if edge := o.guard.Recommended(o.v, f.Neighbor, f.Prefix); edge != "" {
 			return []string{edge}
 		}
@@ -166,7 +166,7 @@ func (o *observer) addContracts() {
 	cfg := o.v.Config()
 	for _, c := range cfg.Billing {
 		for _, level := range o.Levels {
-			if cfg.Inbound.ForBills && cfg.Saves() && level.Contract == c.Name && !level.Out {
+			if cfg.Inbound.ForBills && level.Contract == c.Name && !level.Out {
 				o.Contracts = append(o.Contracts, steps.Contract{Name: c.Name, Edges: c.Edges, Level: float64(level.Rate)})
 			}
 		}

@@ -63,7 +63,7 @@ func (r *Route) open(n *config.Neighbor) (edges []string) {
 // another provider still gets the prefix plain.
 func (r *Route) Tags(marks []steps.Mark, most int) (list []tag.Tag) {
 	cfg, attrs, marked := r.Snapshot.Config(), r.Real.Route.Attrs(), map[string]bool{}
-	if most = min(most, exits.TagRoom(&attrs)-SpareTags); !slices.Contains(cfg.Inbound.Prefixes, r.Prefix) {
+	if most = min(most, exits.TagRoom(&attrs)-SpareTags); !r.Snapshot.MayStep(r.Prefix) {
 		return nil
 	}
 	for _, m := range marks {
