@@ -93,6 +93,9 @@ func (s *Status) printInbound(out *terminal.Output) {
 		return
 	}
 	out.Line("Inbound", "%s", stepCounts(r.Steps))
+	if slices.ContainsFunc(r.Steps, func(step steps.Step) bool { return step.InForce }) {
+		out.Line("", "plain BGP's figures too are for the traffic where the steps have brought it")
+	}
 	var overloads []string
 	for _, o := range r.Overloads {
 		overloads = append(overloads, o.String())

@@ -83,9 +83,10 @@ function tiles() {
   const when = staleSince ? `at ${timeOfDay(staleSince)}` : 'now', unknown = status.role === 'standby' && plan ? 'Only the primary knows' : 'Not known yet';
   const [up, silent] = ['up', 'unknown'].map((wanted) => sessions.filter((s) => s.state === wanted).length);
   const down = sessions.filter((s) => s.state === 'down' && !s.excused).length;
+  const stepped = status.inbound?.steps.some((s) => s.in_force) ? ', with the inbound steps' : '';
   return [
     load ? tile(`Fullest ${when}`, shareText(peak(load)), [
-      fullestName(load), !whole && `Would be ${percent(peak(plan.load.plan))} under the plan`, routing !== 'bgp' && `${percent(peak(load.bgp))} under plain BGP`,
+      fullestName(load), !whole && `Would be ${percent(peak(plan.load.plan))} under the plan`, routing !== 'bgp' && `${percent(peak(load.bgp))} under plain BGP${stepped}`,
     ], load.overloaded) : tile(`Fullest ${when}`, '–', [unknown]),
     tile(`In force ${when}`, { plan: 'The plan', part: 'Part of the plan', bgp: 'Plain BGP' }[routing],
       reason ? [linked(reason)] : [`By ${plan.algorithm}`, ['Planned ', ago(plan.made_at)]]),
