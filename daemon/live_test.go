@@ -27,19 +27,33 @@ func (e *exporters) send(gbps map[string]float64) {
 	e.gbps = gbps
 }
 
-func (e *exporters) run(ctx context.Context, router string, conn net.Conn) {
+// netflow returns a datagram of so many bits that came in by interface 1.
+func netflow(prefix string, bits float64) (datagram []byte) {
 	const sampling = 1000
-	defer conn.Close()
+	bytes, to := uint32(bits/8/sampling), netip.MustParsePrefix(prefix).Addr().Next().As4()
+	for _, word := range []uint32{5<<16 | 1, 0, 0, 0, 0, sampling, 0, binary.BigEndian.Uint32(to[:]), 0, 1 << 16, 1, bytes, 0, 0, 0, 0, 0, 0} {
+		datagram = binary.BigEndian.AppendUint32(datagram, word)
+	}
+	return datagram
+}
+
+func dialCollector(t *testing.T, from *testbed.Peer, collector netip.AddrPort) net.Conn {
+	t.Helper()
+	conn, err := net.DialUDP("udp", &net.UDPAddr{IP: from.Address.AsSlice()}, net.UDPAddrFromAddrPort(collector))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { conn.Close() })
+	return conn
+}
+
+func (e *exporters) run(ctx context.Context, router string, conn net.Conn) {
 	for last := time.Now(); ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
 		e.mu.Lock()
 		gbps, sends := e.gbps[router]
 		e.mu.Unlock()
 		now := time.Now()
-		bytes, to := uint32(gbps*1e9/8/sampling*now.Sub(last).Seconds()), netip.MustParsePrefix(far).Addr().Next().As4()
-		var datagram []byte
-		for _, word := range []uint32{5<<16 | 1, 0, 0, 0, 0, sampling, 0, binary.BigEndian.Uint32(to[:]), 0, 1 << 16, 1, bytes, 0, 0, 0, 0, 0, 0} {
-			datagram = binary.BigEndian.AppendUint32(datagram, word)
-		}
+		datagram := netflow(far, gbps*1e9*now.Sub(last).Seconds())
 		if last = now; sends {
 			_, _ = conn.Write(datagram) // the daemon may not listen yet
 		}
@@ -62,10 +76,7 @@ func measured(t *testing.T, estimates string) (*testbed.Bed, *exporters) {
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)
 	for _, router := range []string{"ams", "par"} {
-		conn, err := net.DialUDP("udp", &net.UDPAddr{IP: b.Router(router).Address.AsSlice()}, net.UDPAddrFromAddrPort(collector))
-		if err != nil {
-			t.Fatal(err)
-		}
+		conn := dialCollector(t, b.Router(router), collector)
 		running.Go(func() { e.run(t.Context(), router, conn) })
 	}
 	return b, e

@@ -43,6 +43,23 @@ type Bed struct {
 	peers  map[netip.Addr]*Peer
 	reload chan os.Signal
 	stop   func()
+	chore  chore
+}
+
+// chore is what is done during waits. It is busy while it waits itself.
+type chore struct {
+	do    func()
+	every time.Duration
+	last  time.Time
+	busy  bool
+}
+
+func (c *chore) doIfDue() {
+	if c.do != nil && !c.busy && time.Since(c.last) >= c.every {
+		c.busy = true
+		c.do()
+		c.busy, c.last = false, time.Now()
+	}
 }
 
 // Parallel runs a test beside others, unless the race detector would object to GoBGP's globals.
@@ -234,8 +251,12 @@ func (b *Bed) AwaitWithin(patience time.Duration, what string, condition func() 
 		if time.Now().After(deadline) {
 			b.t.Fatalf("gave up waiting for %s", what)
 		}
+		b.chore.doIfDue()
 	}
 }
+
+// Meanwhile has all later waits do something now and then, on the test's goroutine. It replaces what they did before, and may be nil.
+func (b *Bed) Meanwhile(every time.Duration, do func()) { b.chore = chore{do: do, every: every} }
 
 // Logged reports whether a message or field of the daemon's log holds a text.
 func (b *Bed) Logged(text string) bool {

@@ -32,11 +32,14 @@ type Peer struct {
 	LinkState bool
 	// Heard, if set, is called with each route as it arrives.
 	Heard func(netip.Prefix, *Route)
+	// Lost, if set, is called when the last route to a prefix is withdrawn.
+	Lost func(netip.Prefix)
 
 	mu       sync.Mutex
 	conn     net.Conn
 	shut     bool
-	table    map[routeKey][]byte
+	table    map[routeKey]Route
+	shown    []string
 	bulk     [][]byte
 	topology map[string][]byte
 	received map[routeKey]*Route
@@ -177,8 +180,8 @@ func (p *Peer) establish(conn net.Conn) bool {
 	for _, message := range p.bulk {
 		p.write(message)
 	}
-	for _, message := range p.table {
-		p.write(message)
+	for key := range p.table {
+		p.announce(key)
 	}
 	for _, family := range []packet.RouteFamily{packet.RF_IPv4_UC, packet.RF_IPv6_UC} {
 		// A router's session carries both families, and a neighbor's that of its address.
@@ -200,18 +203,34 @@ func (p *Peer) hear(update *packet.BGPUpdate) {
 	withdrawn, announced, route := parseUpdate(update)
 	p.mu.Lock()
 	p.updates++
-	for _, prefix := range withdrawn {
-		delete(p.received, prefix)
+	var lost []netip.Prefix
+	for _, key := range withdrawn {
+		_, held := p.received[key]
+		if delete(p.received, key); held && p.Lost != nil && !p.holds(key.prefix) {
+			lost = append(lost, key.prefix)
+		}
 	}
 	for _, prefix := range announced {
 		p.received[prefix] = route
 	}
 	p.mu.Unlock()
+	for _, prefix := range lost {
+		p.Lost(prefix)
+	}
 	for _, prefix := range announced {
 		if p.Heard != nil {
 			p.Heard(prefix.prefix, route)
 		}
 	}
+}
+
+func (p *Peer) holds(prefix netip.Prefix) bool {
+	for key := range p.received {
+		if key.prefix == prefix {
+			return true
+		}
+	}
+	return false
 }
 
 // Announce sends a route, now and whenever the session comes up. A nil route withdraws it.
@@ -228,10 +247,26 @@ func (p *Peer) Announce(prefix netip.Prefix, pathID uint32, route *Route) {
 		return
 	}
 	if p.table == nil {
-		p.table = map[routeKey][]byte{}
+		p.table = map[routeKey]Route{}
 	}
-	p.table[key] = Update(route.Wire(), route.NextHop, pathID, prefix)
-	p.write(p.table[key])
+	p.table[key] = *route
+	p.announce(key)
+}
+
+func (p *Peer) announce(key routeKey) {
+	route := p.table[key]
+	route.Tags = slices.Concat(route.Tags, p.shown)
+	p.write(Update(route.Wire(), route.NextHop, key.pathID, key.prefix))
+}
+
+// Show adds large communities to all that Announce sends and has sent, as a router's policy does.
+func (p *Peer) Show(tags ...string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.shown = tags
+	for key := range p.table {
+		p.announce(key)
+	}
 }
 
 // Send sends UPDATEs, now and whenever the session comes up.
