@@ -31,7 +31,7 @@ func EachLeeway(p *Problem, visit func(Leeway)) error {
 		prefix := &b.Prefixes[k]
 		for i, f := range prefix.Flows {
 			entrance := b.Entrance[prefix.First+i]
-			l.Prefix, l.Neighbor = prefix.Prefix, f.Neighbor
+			l.Prefix, l.Neighbor = prefix.Prefix, int(f.Neighbor)
 			for _, part := range b.Parts(prefix.First + i) {
 				plain, _ := b.Distance(entrance, part.Exit)
 				mayTake := func(in int32, x indexed.Exit) bool {

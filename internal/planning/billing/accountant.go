@@ -225,6 +225,7 @@ func (a *Accountant) open() {
 	}
 	a.reviewed = review{}
 	a.strategy.Reset()
+	a.forSteps.Reset()
 }
 
 func (a *Accountant) store() {

@@ -21,9 +21,20 @@ func (t *traffic) before(p *prefix, o *Offer, step int) *Before {
 	}
 }
 
-func (t *traffic) itemized(o *Offer) bool {
-	return t.all(o.Edges, func(e *Edge) bool { return e.Itemized })
+// only has an entry for each of some edges, and no other.
+func (t *traffic) only(rates Rates, holds func(*Edge) bool) Rates {
+	kept := Rates{}
+	for name, e := range t.edges {
+		if holds(e) {
+			kept[name] = rates[name]
+		}
+	}
+	return kept
 }
+
+func isItemized(e *Edge) bool { return e.Itemized }
+
+func (t *traffic) itemized(o *Offer) bool { return t.all(o.Edges, isItemized) }
 
 func (t *traffic) byFlows(b *Before, o *Offer) bool { return b.Itemized && t.itemized(o) }
 
