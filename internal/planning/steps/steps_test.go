@@ -243,3 +243,15 @@ func TestADrainComesBeforeAPin(t *testing.T) {
 		t.Errorf("got %+v", list)
 	}
 }
+
+// BenchmarkDecide is the longest look: an overload, with a day's samples and every prefix to choose from.
+func BenchmarkDecide(b *testing.B) {
+	p := newPair(nil, 10, slices.Repeat([]sent{{rate: 0.5}}, 250)...)
+	p.settings.MaxSteps = 0
+	for ; p.now.Sub(epoch) < day; p.now = p.now.Add(30 * time.Minute) {
+		p.Decide(p.observe())
+	}
+	for o := p.observe(); b.Loop(); {
+		p.Decide(o)
+	}
+}
