@@ -96,24 +96,19 @@ func (r *Record) remember(t *traffic, p *prefix, out outcome) {
 }
 
 // harm says how a step has made things worse, or returns "".
-func (t *traffic) harm(r *Record, out outcome) string {
+func (t *traffic) harm(r *Record, out outcome) (_ string, onlyToBill bool) {
 	if out.vanished {
-		return "its traffic came in nowhere else"
-	}
-	// The loads of edges that are not measured do not show the step yet.
-	loads := t.loads.plus(0, nil)
-	for _, e := range t.Edges {
-		if !e.measured() {
-			loads[e.Name] += out.change[e.Name]
-		}
-	}
-	for _, l := range t.limits {
-		if (r.ForBill || !l.isBill) && l.excess(loads) > 0 && out.change.sum(l.edges) > trifle*l.rate {
-			return "it took " + l.name + " to " + format(loads.sum(l.edges)) + ", over its limit of " + format(l.rate)
-		}
+		return "its traffic came in nowhere else", false
 	}
 	if strained := slices.DeleteFunc(slices.Clone(t.Strained), func(s string) bool { return slices.Contains(r.Trial.Strained, s) }); len(strained) > 0 {
-		return "it overloaded " + strings.Join(strained, " and ")
+		return "it overloaded " + strings.Join(strained, " and "), false
 	}
-	return ""
+	// The loads of edges that are not measured do not show the step yet.
+	loads := t.loads.plus(1, t.only(out.change, func(e *Edge) bool { return !e.measured() }))
+	for _, l := range t.limits {
+		if (r.ForBill || !l.isBill) && l.excess(loads) > 0 && out.change.sum(l.edges) > trifle*l.rate {
+			return "it took " + l.name + " to " + format(loads.sum(l.edges)) + ", over its limit of " + format(l.rate), l.isBill
+		}
+	}
+	return "", false
 }

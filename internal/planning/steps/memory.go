@@ -60,11 +60,13 @@ type Record struct {
 	Effects   map[int]Effect `json:"effects"`
 	Effective int            `json:"effective"`
 	Estimated int            `json:"estimated"`
-	// No step from Barred on is tried before BarredUntil. Crowded says that one was lifted since it overloaded another edge later on.
-	Barred      int       `json:"barred"`
-	BarredUntil time.Time `json:"barred_until"`
-	Setbacks    int       `json:"setbacks"`
-	Crowded     bool      `json:"crowded"`
+	// No step from Barred on is tried before BarredUntil, or with BarredForBill only for a port.
+	// Crowded says that one was lifted since it overloaded another edge later on.
+	Barred        int       `json:"barred"`
+	BarredUntil   time.Time `json:"barred_until"`
+	BarredForBill bool      `json:"barred_for_bill"`
+	Setbacks      int       `json:"setbacks"`
+	Crowded       bool      `json:"crowded"`
 	// Returns counts how often it was needed again after stepping back.
 	SteppedBack bool `json:"stepped_back"`
 	Returns     int  `json:"returns"`
@@ -112,16 +114,16 @@ func (r *Record) learn(step int, e Effect) {
 	r.Effects[step] = e
 }
 
-func (r *Record) bar(step int, now time.Time, least time.Duration) {
-	if now.Before(r.BarredUntil) {
-		step = min(step, r.Barred)
+func (r *Record) bar(o *Observation, step int, forBill bool) {
+	if o.Now.Before(r.BarredUntil) {
+		step, forBill = min(step, r.Barred), forBill && r.BarredForBill
 	}
-	r.Barred, r.BarredUntil = step, now.Add(least<<min(r.Setbacks, mostDoublings))
+	r.Barred, r.BarredUntil, r.BarredForBill = step, o.Now.Add(o.Settings.StepBackAfter<<min(r.Setbacks, mostDoublings)), forBill
 	r.Setbacks++
 }
 
-func (r *Record) isBarred(step int, now time.Time) bool {
-	return step >= r.Barred && now.Before(r.BarredUntil)
+func (r *Record) isBarred(step int, now time.Time, l *limit) bool {
+	return step >= r.Barred && now.Before(r.BarredUntil) && (l.isBill || !r.BarredForBill)
 }
 
 // Memory returns a copy.

@@ -200,8 +200,8 @@ func TestAContractsLevelIsALimitThatYieldsToPorts(t *testing.T) {
 	p.says("contract n (in) carries 70M, over its limit of 50M")
 	levels = [2]float64{80e6, 20e6}
 	p.run(time.Hour, "0:0")
-	p.sent[0].rate = 75
-	p.run(day, "1:1")
+	p.sent[0].rate, p.sent[1].rate = 30, 85 // the step that was lifted for the bill is the only one that fits
+	p.run(day, "0:1")
 }
 
 func TestCountersAloneWillDo(t *testing.T) {
@@ -253,5 +253,30 @@ func BenchmarkDecide(b *testing.B) {
 	}
 	for o := p.observe(); b.Loop(); {
 		p.Decide(o)
+	}
+}
+
+func TestChangesThatAreNotItsOwnAreToldOfOnce(t *testing.T) {
+	p := newPair(t, 30, sent{rate: 40, moves: all}, sent{rate: 70, moves: all})
+	p.run(time.Hour, "0:1")
+	p.edit = func(o *steps.Observation) { o.Prefixes[0].Offers[0].Announced, o.Prefixes[0].Offers[1].Open = 0, nil }
+	p.run(time.Hour, "")
+	p.edit = nil
+	p.run(time.Hour, "")
+	p.edit = func(o *steps.Observation) {
+		o.Prefixes[0].Offers[0].Fixed, o.Prefixes[0].Offers[0].FixedStep = steps.Pinned, 3
+	}
+	p.run(time.Hour, "0:3")
+	p.edit, p.sent[1].rate = nil, 10
+	p.run(time.Hour, "0:0")
+	_, got, _ := strings.Cut(strings.ReplaceAll(p.log.String(), "198.18.0.0/24 goes ", ""), "\n")
+	if want := `to north with step 1 (prepend 1) it moved 40M to south
+plain to north no other provider would get the prefix plain
+to north with step 1 (prepend 1) it can be announced again
+to north with step 3 (community 64497:80) it is pinned
+to north with step 3 (community 64497:80) it moved nothing
+plain to north no pin or drain asks for a step any longer
+`; got != want {
+		t.Errorf("got:\n%s\nwant:\n%s", got, want)
 	}
 }
