@@ -24,6 +24,7 @@ func (d *daemon) inboundSources() inbound.Sources {
 	s.Estimates, _ = d.estimates.Flows(d.routes.Config())
 	if picture := d.Picture(); picture != nil {
 		s.Planned, s.Strained = picture.Inbound()
+		s.Unplanned = picture.Unplanned()
 	}
 	return s
 }

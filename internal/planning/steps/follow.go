@@ -104,9 +104,9 @@ func (d *Decider) dropLapsed(t *traffic) {
 		case r.Announced == r.Step:
 		case r.Trial != nil && r.AnnouncedAt.After(r.Since):
 			d.undo(r, t.Now, "its steered route did not stay")
-		case r.Trial != nil && t.Now.Sub(r.Since) > max(t.Settings.Settle, leastPatience):
+		case r.Trial != nil && (p.Unplanned || t.Now.Sub(r.Since) > max(t.Settings.Settle, leastPatience)):
 			r.bar(t.Observation, r.Trial.Base+1, false)
-			d.undo(r, t.Now, "its steered route was not announced")
+			d.undo(r, t.Now, cmp.Or(d.whyNotInForce(t, p, o), "its steered route was not announced"))
 		case r.Announced == 0 && r.Trial == nil && !d.mayMark(t, p, o):
 			d.lift(r, t.Now, "its steered route comes and goes too often")
 		}

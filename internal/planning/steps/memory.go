@@ -162,7 +162,7 @@ func (d *Decider) Resume(m *Memory, keep bool) error {
 		if r.Trial != nil {
 			r.Step = r.Trial.Base
 		}
-		if r.Trial, r.Before, r.Announced, r.Effective, r.Estimated = nil, nil, 0, 0, 0; !keep {
+		if r.Trial, r.Before, r.Announced, r.Effective = nil, nil, 0, 0; !keep {
 			r.Step = 0
 		}
 	}

@@ -48,6 +48,8 @@ type Edge struct {
 	Since time.Time
 	// Mendable says that the plan's MEDs bring it under its limit.
 	Mendable bool
+	// ToCustomers says that it has only customers without steps, so that its own overloads are no matter for steps.
+	ToCustomers bool
 }
 
 func (e *Edge) measured() bool { return e.Itemized || e.Counted != nil }
@@ -71,6 +73,8 @@ type Prefix struct {
 	Prefix netip.Prefix
 	// Obstacle says why it can have no step at all, or is "".
 	Obstacle string
+	// Unplanned says that the plan was asked to steer it, and cannot.
+	Unplanned bool
 	// Offers has one for each provider, and for each other neighbor that has steps.
 	Offers []Offer
 }

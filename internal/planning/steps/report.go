@@ -53,6 +53,9 @@ type Step struct {
 	To    []string `json:"to,omitempty"`
 }
 
+// Unplanned is the one obstacle that does not end the wish for a steered route.
+const Unplanned = "no plan can steer the prefix, as when its exit's neighbor also sends traffic to it"
+
 // Overload is an edge or a contract that is over its inbound limit.
 type Overload struct {
 	Name   string `json:"name"`
@@ -217,6 +220,8 @@ func (d *Decider) whyNotInForce(t *traffic, p *prefix, o *Offer) string {
 		return "the prefix is not announced to this neighbor"
 	case !slices.ContainsFunc(p.Offers, yields):
 		return "no other provider would get the prefix plain"
+	case p.Unplanned:
+		return Unplanned
 	}
 	return ""
 }

@@ -94,7 +94,9 @@ func (d *Decider) idle(t *traffic) bool {
 
 // relieve reports each overload, and takes a step against the worst that one can help.
 func (d *Decider) relieve(t *traffic, settled bool, report *Report) {
-	over := slices.DeleteFunc(slices.Clone(t.limits), func(l limit) bool { return l.excess(t.loads) <= 0 })
+	over := slices.DeleteFunc(slices.Clone(t.limits), func(l limit) bool {
+		return l.excess(t.loads) <= 0 || !l.isBill && t.edges[l.edges[0]].ToCustomers
+	})
 	slices.SortStableFunc(over, func(a, b limit) int {
 		return cmp.Or(cmp.Compare(btoi(a.isBill), btoi(b.isBill)), cmp.Compare(b.excess(t.offered), a.excess(t.offered)))
 	})

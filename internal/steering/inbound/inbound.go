@@ -160,7 +160,7 @@ func (c *Controller) publish(report *steps.Report, steerAll bool) {
 	var marks []steps.Mark
 	if report != nil {
 		for _, s := range report.Steps {
-			if marks = append(marks, s.Mark); s.Obstacle == "" || steerAll {
+			if marks = append(marks, s.Mark); s.Obstacle == "" || s.Obstacle == steps.Unplanned || steerAll {
 				next.stepped = append(next.stepped, s.Prefix)
 			}
 		}

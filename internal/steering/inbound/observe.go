@@ -30,6 +30,8 @@ type Sources struct {
 	// Planned has each edge's inbound load under the plan, and is nil before the first. Strained names the links and customers' exits that are overloaded.
 	Planned  map[string]int64
 	Strained []string
+	// Unplanned holds the prefixes that the plan was asked to steer for a step, and does not.
+	Unplanned map[netip.Prefix]bool
 }
 
 // leastPeriod stands in for a shorter inbound.settle when the traffic file's pace is judged.
@@ -63,7 +65,7 @@ func (c *Controller) observe(v *learnt.Snapshot, sources Sources, now time.Time)
 	var a exits.Assessment
 	for _, prefix := range cfg.Inbound.Prefixes {
 		v.Assess(prefix, c.Routes.Table().Routes(prefix), &a)
-		p, route, announced := steps.Prefix{Prefix: prefix}, Route{Snapshot: v, Prefix: prefix, Assessment: &a}, c.Guard.Tags(prefix)
+		p, route, announced := steps.Prefix{Prefix: prefix, Unplanned: o.Unplanned[prefix]}, Route{Snapshot: v, Prefix: prefix, Assessment: &a}, c.Guard.Tags(prefix)
 		route.Real, p.Obstacle = realRoute(v, prefix, &a)
 		for i := range cfg.Neighbors {
 			if n := &cfg.Neighbors[i]; n.Role == config.Provider || len(n.InboundSteps) > 0 {
@@ -80,12 +82,13 @@ func (o *observer) exported(edge string) bool {
 }
 
 func (o *observer) addEdges(changedAt time.Time) {
-	cfg, hasOthers := o.v.Config(), map[string]bool{}
+	cfg, hasOthers, upstream := o.v.Config(), map[string]bool{}, map[string]bool{}
 	for n, s := range cfg.Sessions() {
+		upstream[s.Edge] = upstream[s.Edge] || n.Role != config.Customer || len(n.InboundSteps) > 0
 		hasOthers[s.Edge] = hasOthers[s.Edge] || slices.ContainsFunc(n.Sessions, func(other config.Session) bool { return other.Edge != s.Edge })
 	}
 	for _, given := range cfg.Edges {
-		e := steps.Edge{Name: given.Name, Capacity: float64(given.IngressCapacity), Since: o.Now}
+		e := steps.Edge{Name: given.Name, Capacity: float64(given.IngressCapacity), Since: o.Now, ToCustomers: !upstream[given.Name]}
 		e.Limit = min(cfg.Optimizer.MaxUtilization, steps.Saturated) * e.Capacity
 		if planned, known := o.Planned[e.Name]; known {
 			e.Mendable = hasOthers[e.Name] && float64(planned) <= cfg.Optimizer.MaxUtilization*e.Capacity

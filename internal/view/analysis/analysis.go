@@ -31,6 +31,7 @@ type findings struct {
 	count          func() int
 	selection      func() *status.Selection
 	needsLSPs      func() bool
+	unplanned      func() map[netip.Prefix]bool
 	explainer      func() (*optimizer.Explainer, error)
 }
 
@@ -52,6 +53,7 @@ func New(planned *planning.Planned, previous *Analysis) *Analysis {
 	f.count = sync.OnceValue(plan.SteeredPrefixes)
 	f.selection = sync.OnceValue(func() *status.Selection { return status.Select(plan, shown) })
 	f.needsLSPs = sync.OnceValue(func() bool { return needsLSPs(p, plan) })
+	f.unplanned = sync.OnceValue(func() map[netip.Prefix]bool { return unplanned(p, plan) })
 	f.explainer = sync.OnceValues(func() (*optimizer.Explainer, error) {
 		if p == nil {
 			return nil, ErrNoProblem

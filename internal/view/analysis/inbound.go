@@ -1,11 +1,14 @@
 package analysis
 
 import (
+	"net/netip"
+
 	"fmt"
 	"slices"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/view/utilization"
+	"github.com/mppfd/mppfd/optimizer"
 )
 
 // Inbound returns each edge's inbound load under the plan, and names what is overloaded now of all that inbound traffic goes
@@ -46,4 +49,20 @@ func (s *Picture) WithoutSteps() (notes []string) {
 			"can move traffic to another provider", u))
 	}
 	return notes
+}
+
+// Unplanned holds the prefixes that the plan was asked to steer for an inbound step, and does not.
+func (s *Analysis) Unplanned() map[netip.Prefix]bool { return s.unplanned() }
+
+func unplanned(p *optimizer.Problem, plan *optimizer.Plan) map[netip.Prefix]bool {
+	all := map[netip.Prefix]bool{}
+	for k := 0; p != nil && k < len(p.Prefixes); k++ {
+		if p.Prefixes[k].Stepped {
+			all[p.Prefixes[k].Prefix] = true
+		}
+	}
+	for placement := range plan.Steered() {
+		delete(all, placement.Prefix)
+	}
+	return all
 }
