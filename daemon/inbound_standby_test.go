@@ -6,6 +6,8 @@ import (
 	"net/http/httputil"
 	"net/netip"
 	"net/url"
+	"os"
+	"path/filepath"
 	"sync/atomic"
 	"testing"
 
@@ -37,6 +39,11 @@ func countLapses(b *testbed.Bed) *atomic.Int64 {
 	return lapses
 }
 
+func standbyOf(t *testing.T, configuration, address string) *testbed.Bed {
+	t.Helper()
+	return access(t, configuration, crowd(1), "  api:", "  local_pref: 900\n  api:", "log:", fmt.Sprintf("standby: {primary: '%s', takeover_after: 1s}\nlog:", address))
+}
+
 func takeStepsOver(t *testing.T, configuration string, stops bool) {
 	primary := access(t, configuration, crowd(1))
 	// To a standby, a primary that dies is one that answers no more.
@@ -46,10 +53,10 @@ func takeStepsOver(t *testing.T, configuration string, stops bool) {
 	if stops {
 		address = primary.HTTP.String()
 	}
-	second := access(t, configuration, crowd(1), "  api:", "  local_pref: 900\n  api:", "log:", fmt.Sprintf("standby: {primary: '%s', takeover_after: 1s}\nlog:", address))
+	second := standbyOf(t, configuration, address)
 	lapses := countLapses(second)
 	primary.Start().Measure(crowd(1)...)
-	awaitRelief(t, primary, video, 1)
+	awaitRelief(t, primary, 1)
 	second.Start()
 	awaitStep(t, second, north, video, 1)
 	wantExplained(t, second, video, "with step 1 (prepend 1): kept", "it moved 6G to par-out", "ask its primary")
@@ -59,7 +66,7 @@ func takeStepsOver(t *testing.T, configuration string, stops bool) {
 		primary.Stop()
 	}
 	second.Await("the takeover", func() bool { s := second.Status(); return s.Role == status.Acting && s.Plan.Load != nil })
-	awaitRelief(t, second, video, 1)
+	awaitRelief(t, second, 1)
 	wantExplained(t, second, video, "allows 5 more changes today", "north 1 (prepend 1) 6G to par-out")
 
 	more := crowd(1)
@@ -69,5 +76,44 @@ func takeStepsOver(t *testing.T, configuration string, stops bool) {
 	r := awaitReport(t, second, "the end of the second overload", func(r *steps.Report) bool { return len(r.Overloads) == 0 })
 	if n := lapses.Load(); n > 0 || r.Changes != 2 {
 		t.Errorf("the first step lapsed %d times, and the report is %+v", n, r)
+	}
+}
+
+func TestStepsOutlastARestart(t *testing.T) {
+	testbed.Parallel(t)
+	testbed.ManyDaemons(t)
+	for name, configuration := range map[string]string{"held": testbed.Held, "beside": testbed.Beside + "optimizer: {algorithm: selective}\n"} {
+		t.Run(name, func(t *testing.T) {
+			testbed.Parallel(t)
+			primary := access(t, configuration, crowd(1), settle, settle+"\n  file: inbound.json.gz")
+			second := standbyOf(t, configuration, primary.HTTP.String())
+			lapses := countLapses(second)
+			primary.Start().Measure(crowd(1)...)
+			before := awaitRelief(t, primary, 1)
+			awaitStep(t, second.Start(), north, video, 1)
+
+			// A crash leaves the file as it is now, whatever a stop would make of it.
+			stored, err := os.ReadFile(filepath.Join(primary.Dir, "inbound.json.gz"))
+			if err != nil {
+				t.Fatal(err)
+			}
+			primary.Meanwhile(0, nil) // a file that stands still allows no new trial
+			primary.Stop()
+			second.Await("the takeover", func() bool { s := second.Status(); return s.Role == status.Acting && s.Plan.Load != nil })
+			primary.Write("inbound.json.gz", string(stored))
+			primary.Restart()
+			awaitStep(t, primary, north, video, 1)
+			after := awaitRelief(t, primary, 1)
+			if plans := primary.Status().Changes.Plans; !after.Since.Equal(before.Since) || *after.Moved != *before.Moved || plans > 1 {
+				t.Errorf("after %d plans the step is %+v, and it was %+v", plans, after, before)
+			}
+
+			// A pin shows when the standby follows again.
+			reload(t, primary, settle, pinned(pin(shop, "north", 2)))
+			awaitStep(t, second, north, shop, 2)
+			if n := lapses.Load(); n > 0 {
+				t.Errorf("the step lapsed %d times", n)
+			}
+		})
 	}
 }

@@ -60,14 +60,14 @@ func awaitStep(t *testing.T, b *testbed.Bed, session uint32, prefix string, step
 	awaitReport(t, b, fmt.Sprintf("step %d for %s on session %d", step, prefix, session), func(*steps.Report) bool { return b.Step(session, prefix) == step })
 }
 
-// awaitRelief waits until nothing is over its limit, with one step in force and measured.
-func awaitRelief(t *testing.T, b *testbed.Bed, prefix string, step int) steps.Step {
+// awaitRelief waits until nothing is over its limit, with one step, for video, in force and measured.
+func awaitRelief(t *testing.T, b *testbed.Bed, step int) steps.Step {
 	t.Helper()
 	r := awaitReport(t, b, "the end of the overload", func(r *steps.Report) bool {
 		return len(r.Overloads) == 0 && len(r.Steps) == 1 && r.Steps[0].State == steps.Kept && r.Steps[0].InForce
 	})
-	if got := r.Steps[0]; got.Prefix.String() != prefix || got.Step != step || got.Moved == nil || b.Step(north, prefix) != step || b.Step(south, prefix) != 0 {
-		t.Fatalf("got %+v, want step %d for %s", got, step, prefix)
+	if got := r.Steps[0]; got.Prefix.String() != video || got.Step != step || got.Moved == nil || b.Step(north, video) != step || b.Step(south, video) != 0 {
+		t.Fatalf("got %+v, want step %d for %s", got, step, video)
 	}
 	return r.Steps[0]
 }
@@ -101,10 +101,10 @@ func TestAStepThatHelpsIsKept(t *testing.T) {
 	b := access(t, testbed.Beside, crowd(1)).Start()
 	// With no reload: the daemon takes a file once that has stood still for a poll.
 	b.Meanwhile(2100*time.Millisecond, func() { b.Traffic(b.Rows(crowd(1))...) })
-	awaitRelief(t, b, video, 1)
+	awaitRelief(t, b, 1)
 	awaitNoWarning(t, b)
-	wantPrinted(t, b, "Inbound 1 step in force: 1 kept", "plain BGP's figures too are for the traffic where the steps have brought it", video+" north 1 (prepend 1) kept", "6G to par-out edge fra-out (in) carries 14G, over its limit of 9.7G")
-	wantExplained(t, b, "20.100.21.7", video+" goes to north with step 1 (prepend 1): kept", "why: edge fra-out (in) carries 14G", "it moved 6G to par-out",
+	wantPrinted(t, b, "Inbound 1 step in force: 1 kept", "plain BGP's figures too are for the traffic where the steps have brought it", video+" north 1 (prepend 1) kept", "6G to par-out at the time: edge fra-out (in) carries 14G, over its limit of 9.7G")
+	wantExplained(t, b, "20.100.21.7", video+" goes to north with step 1 (prepend 1): kept", "why: at the time: edge fra-out (in) carries 14G", "it moved 6G to par-out",
 		"allows 5 more changes today", "north 1 (prepend 1) 6G to par-out")
 	wantExplained(t, b, shop, shop+" is in inbound.prefixes, and has no step")
 	if e := ask[explain.Explanation](t, b, "explain?prefix="+unlisted); e.Inbound != nil || !b.Logged("it moved 6G to par-out") {
@@ -121,7 +121,7 @@ func TestAStepThatMovesNothingIsFollowedByTheNext(t *testing.T) {
 			testbed.Parallel(t)
 			b := access(t, configuration, crowd(3)).Start()
 			b.Measure(crowd(3)...)
-			awaitRelief(t, b, video, 3)
+			awaitRelief(t, b, 3)
 			wantExplained(t, b, video, "north 1 (prepend 1) nothing", "north 2 (prepend 3) nothing", "north 3 (community 64701:80) 6G to par-out")
 		})
 	}
@@ -167,7 +167,7 @@ func TestFlowExportJudgesAStep(t *testing.T) {
 			}
 		}
 	})
-	if step := awaitRelief(t, b, video, 1); *step.Moved < 4e9 || !slices.Equal(step.To, []string{"par-out"}) {
+	if step := awaitRelief(t, b, 1); *step.Moved < 4e9 || !slices.Equal(step.To, []string{"par-out"}) {
 		t.Errorf("it moved %d to %v", *step.Moved, step.To)
 	}
 	awaitNoWarning(t, b)
@@ -197,7 +197,7 @@ func TestPortCountersAloneJudgeAStep(t *testing.T) {
 	}
 	count()
 	b.Meanwhile(0, count)
-	awaitRelief(t, b.Start(), video, 1)
+	awaitRelief(t, b.Start(), 1)
 
 	// The estimates still say 14G. A difference from the counters would be warned of after twice the patience.
 	calmSince, s := time.Now(), b.Status()
@@ -242,7 +242,7 @@ func TestNoStepIsTakenOnEstimatesOrAStaleFile(t *testing.T) {
 	awaitStuck(t, b, unmeasured)
 
 	b.Measure(crowd(1)...)
-	awaitRelief(t, b, video, 1)
+	awaitRelief(t, b, 1)
 }
 
 func TestNoStepIsTakenWhereMEDsMendIt(t *testing.T) {
@@ -283,7 +283,7 @@ func TestObserveModeSaysWhatItWouldTry(t *testing.T) {
 		t.Errorf("got %+v, and %d UPDATEs", r, b.Router("fra").Updates())
 	}
 	reload(t, b, "mode: observe", "mode: steer")
-	awaitRelief(t, b, video, 1)
+	awaitRelief(t, b, 1)
 	reload(t, b, "mode: steer", "mode: observe")
 	awaitStep(t, b, north, video, 0)
 }
@@ -292,7 +292,7 @@ func TestAStepGoesOnceThePressureIsGone(t *testing.T) {
 	testbed.Parallel(t)
 	b := access(t, testbed.Beside+"optimizer: {algorithm: selective, only_overloads: true}\n", crowd(1), settle, settle+"\n  step_back_after: 500ms").Start()
 	b.Measure(crowd(1)...)
-	taken := awaitRelief(t, b, video, 1).Since
+	taken := awaitRelief(t, b, 1).Since
 	b.Await("several times the wait", func() bool { return time.Since(taken) > 1500*time.Millisecond })
 	if r := b.Status().Inbound; r.Changes != 1 {
 		t.Fatalf("a step that is needed did not stay: %+v", r)

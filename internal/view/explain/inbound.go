@@ -51,7 +51,7 @@ func (in *Inbound) print(out *terminal.Output) {
 	}
 	for _, step := range in.Steps {
 		line("%s", describeStep(&step))
-		if line("  why: %s", step.Reason); step.Moved != nil && step.State == steps.Suggested {
+		if line("  why: %s", status.StepReason(&step)); step.Moved != nil && step.State == steps.Suggested {
 			line("  it may move about %s", status.Shifted(*step.Moved, step.To))
 		} else if step.Moved != nil {
 			line("  it moved %s", status.Shifted(*step.Moved, step.To))

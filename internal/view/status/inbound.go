@@ -20,9 +20,9 @@ const mostRemarks = 5
 // StepEvent puts an inbound step's event into words.
 func StepEvent(e steps.Event) Event {
 	if e.Kind == steps.Measured {
-		return Event{Kind: Stepped, Text: e.Mark.String() + ", and " + e.Text, Neighbor: e.Neighbor}
+		return Event{Kind: Stepped, Text: e.String() + ", and " + e.Text, Neighbor: e.Neighbor}
 	}
-	return Event{Kind: Stepped, Text: e.Mark.String(), Cause: e.Text, Neighbor: e.Neighbor}
+	return Event{Kind: Stepped, Text: e.String(), Cause: e.Text, Neighbor: e.Neighbor}
 }
 
 // InboundRemarks returns the warnings and notes that follow from Inbound.
@@ -137,6 +137,14 @@ func Shifted(bps int64, to []string) string {
 	return rate.Format(bps) + " to " + cmp.Or(strings.Join(to, " and "), "other edges")
 }
 
+// StepReason dates that of one of mppfd's own steps, whose loads are no longer the present ones.
+func StepReason(step *steps.Step) string {
+	if step.State == steps.Trying || step.State == steps.Kept {
+		return "at the time: " + step.Reason
+	}
+	return step.Reason
+}
+
 func moved(step *steps.Step) string {
 	switch {
 	case step.Moved == nil:
@@ -157,7 +165,7 @@ func (s *Status) printSteps(out *terminal.Output) {
 	list := slices.SortedStableFunc(slices.Values(s.Inbound.Steps), func(a, b steps.Step) int { return cmp.Compare(rank[a.State], rank[b.State]) })
 	var rows [][]string
 	for _, step := range list[:min(most, len(list))] {
-		state, age, reason := string(step.State), "", step.Reason
+		state, age, reason := string(step.State), "", StepReason(&step)
 		if !step.InForce {
 			state, reason = state+", not in force", cmp.Or(step.Obstacle, reason)
 		} else if !step.Since.IsZero() {

@@ -30,10 +30,12 @@ func TestPageShowsTheInboundSteps(t *testing.T) {
 		"pinned not in force", absent+" can have no inbound step")
 
 	b.Edit("mode: observe", "mode: steer")
-	measure("a step that is kept", func(r *steps.Report) bool { return len(r.Overloads) == 0 && r.Steps[len(r.Steps)-1].State == steps.Kept })
+	measure("a step that is kept", func(r *steps.Report) bool {
+		return len(r.Overloads) == 0 && r.Steps[len(r.Steps)-1].State == steps.Kept
+	})
 	p.shows("#tiles", "Inbound steps now 2 Nothing over its limit", "under plain BGP, with the inbound steps")
 	p.click("#tab-inbound")
-	p.shows("#table", video+" "+markup+" 2 (prepend 3) kept", "6 Gb/s to par-out Edge fra-out (in) carries 14G", mail+" south 1 (prepend 2) pinned")
+	p.shows("#table", video+" "+markup+" 2 (prepend 3) kept", "6 Gb/s to par-out At the time: edge fra-out (in) carries 14G", mail+" south 1 (prepend 2) pinned")
 	p.search("20.100.21.7")
 	p.shows("#panel", "It moved 6 Gb/s to par-out", "allows 4 more changes today", "Step 1 (prepend 1) to "+markup, "It moved nothing")
 	p.search(absent)

@@ -9,7 +9,7 @@ const stepBadges = (s) => [
   el(`span.badge.${s.in_force ? { trying: 'accent' }[s.state] ?? 'good' : 'outline'}`, stepState(s)), isUnmet(s) && [' ', el('span.badge.warn', 'not in force')],
 ];
 
-const stepWhy = (s) => linked(isUnmet(s) && s.obstacle || s.reason);
+const stepWhy = (s) => linked(isUnmet(s) && s.obstacle || `${['trying', 'kept'].includes(s.state) ? 'at the time: ' : ''}${s.reason}`);
 
 const stepMoved = (s) => s.moved_bps !== undefined && (s.moved_bps > 0
   ? [s.state === 'suggested' && 'about ', rate(s.moved_bps), ' to ', s.to ? picks('edge', s.to, ' and ') : 'other edges'] : 'nothing');
