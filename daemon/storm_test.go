@@ -42,6 +42,9 @@ const stormNeighbors = `  - name: east
       - {id: 19, edge: par-out, address: "2001:db8:9::2"}
 `
 
+// inFlight is how long the daemon may take to follow a change.
+const inFlight = 5 * time.Second
+
 // announcement is a route that some session once announced. Its origin AS is unique to it.
 type announcement struct {
 	route
@@ -70,6 +73,10 @@ type storm struct {
 	// withSets says that the routers hold all sessions and take sets. setsSeen counts those that were checked.
 	withSets bool
 	setsSeen int
+	// sent has the rows of what the customers send.
+	sent []string
+	// steps is nil in a storm without inbound steps.
+	steps *stepStorm
 
 	mu       sync.Mutex
 	byOrigin map[uint32]*announcement
@@ -81,9 +88,10 @@ func TestStorm(t *testing.T) {
 	selective := held + "optimizer: {algorithm: selective, max_utilization: 0.5, exits: best}\n"
 	t.Run("refined", func(t *testing.T) { runStorm(t, held+"optimizer: {exits: best}\n", 5, false) })
 	t.Run("selective", func(t *testing.T) { runStorm(t, selective, 3, false) })
-	t.Run("selective with sets", func(t *testing.T) {
-		runStorm(t, regexp.MustCompile(`, speaker: mppfd[^}]*`).ReplaceAllString(selective, ""), 4, true)
-	})
+	withSets := regexp.MustCompile(`, speaker: mppfd[^}]*`).ReplaceAllString(selective, "")
+	t.Run("selective with sets", func(t *testing.T) { runStorm(t, withSets, 4, true) })
+	t.Run("refined with steps", func(t *testing.T) { runStorm(t, withSteps(held+"optimizer: {exits: best}\n"), 2, false) })
+	t.Run("selective with sets and steps", func(t *testing.T) { runStorm(t, withSteps(withSets), 2, true) })
 }
 
 func runStorm(t *testing.T, base string, spells int, withSets bool) {
@@ -102,6 +110,9 @@ func runStorm(t *testing.T, base string, spells int, withSets bool) {
 		peer.TakesSets = withSets
 		peer.Heard = func(prefix netip.Prefix, r *route) { s.checkNever(peer, prefix, r) }
 	}
+	if len(s.Config.Inbound.Prefixes) > 0 {
+		s.steps = newStepStorm(s)
+	}
 	for range 150 {
 		s.changeRoute()
 	}
@@ -111,12 +122,17 @@ func runStorm(t *testing.T, base string, spells int, withSets bool) {
 	goroutines, heap := s.footprint()
 
 	for range spells {
+		s.steps.beginSpell()
 		for i := range eventsPerSpell {
 			s.event(i > eventsPerSpell*3/4)
+			s.steps.event()
 			time.Sleep(time.Duration(s.random.IntN(20)) * time.Millisecond)
+			s.steps.check()
 		}
+		s.steps.endSpell()
 		s.calm()
 	}
+	s.steps.wantSeen()
 	if withSets != (s.setsSeen > 0) {
 		t.Errorf("%d sets of several exits were checked", s.setsSeen)
 	}
@@ -134,6 +150,7 @@ func runStorm(t *testing.T, base string, spells int, withSets bool) {
 		goroutinesNow, heapNow = s.footprint()
 		return goroutinesNow <= goroutines && heapNow <= heap+heapSlack
 	})
+	s.steps.excuseLosses()
 	s.Stop()
 	s.Await("the daemon's goroutines to end", func() bool { return runtime.NumGoroutine() <= atStart+len(s.Peers()) })
 }
@@ -147,7 +164,9 @@ func (s *storm) footprint() (goroutines int, heap uint64) {
 	return runtime.NumGoroutine(), stats.HeapAlloc
 }
 
-func (s *storm) rewrite(oldNew ...string) { s.Rewrite(strings.NewReplacer(oldNew...).Replace(s.base)) }
+func (s *storm) rewrite(oldNew ...string) {
+	s.Rewrite(s.steps.edit(strings.NewReplacer(oldNew...).Replace(s.base)))
+}
 
 // event keeps what stops all steering for seconds to the end of a spell, so that most events find
 // steered routes to upset.
@@ -184,11 +203,15 @@ func (s *storm) event(late bool) {
 	case n < 98:
 		s.flap(s.Router(s.Config.Routers[s.random.IntN(3)].Name))
 	default:
+		s.steps.excuseLosses()
 		s.Restart()
 	}
 }
 
 func (s *storm) flap(peer *testbed.Peer) {
+	if peer == s.Session(steadySource) {
+		s.steps.excuseLosses()
+	}
 	peer.Shut(true)
 	peer.Shut(false)
 }
@@ -202,8 +225,11 @@ func (s *storm) changeTraffic() {
 			}
 		}
 	}
-	s.Traffic(rows...)
+	s.sent = rows
+	s.writeTraffic()
 }
+
+func (s *storm) writeTraffic() { s.Traffic(s.steps.traffic(s.sent)...) }
 
 func (s *storm) changeRoute() {
 	a := &announcement{prefix: s.prefixes[s.random.IntN(len(s.prefixes))]}
@@ -215,6 +241,21 @@ func (s *storm) changeRoute() {
 			}
 		}
 	}
+	withdraw := s.random.IntN(4) == 0
+	if !withdraw {
+		via := []uint32{testbed.ASN, 64601, 65541, 65542, 65543, 65544, 65545, 65546}[s.random.IntN(8)]
+		if a.ASPath = []uint32{a.neighbor.ASN, via}; s.random.IntN(2) == 0 {
+			a.ASPath = []uint32{a.neighbor.ASN}
+		}
+		if i := s.random.IntN(30); i < 4 {
+			a.Communities = []uint32{[]uint32{testbed.NoExport, testbed.NoAdvertise, testbed.GracefulShutdown, testbed.Blackhole}[i]}
+		}
+	}
+	s.announce(a, withdraw || s.steps.isAway(a.session))
+}
+
+// announce ends a route's path with an origin of its own.
+func (s *storm) announce(a *announcement, withdraw bool) {
 	s.mu.Lock()
 	if s.current[a.prefix] == nil {
 		s.current[a.prefix] = map[uint32]*announcement{}
@@ -223,17 +264,9 @@ func (s *storm) changeRoute() {
 		old.ended = time.Now()
 		delete(s.current[a.prefix], a.session.ID)
 	}
-	withdraw := s.random.IntN(4) == 0
 	if !withdraw {
 		origin := uint32(200000 + len(s.byOrigin))
-		via := []uint32{testbed.ASN, 64601, 65541, 65542, 65543, 65544, 65545, 65546}[s.random.IntN(8)]
-		if a.ASPath = []uint32{a.neighbor.ASN, via, origin}; s.random.IntN(2) == 0 {
-			a.ASPath = []uint32{a.neighbor.ASN, origin}
-		}
-		if i := s.random.IntN(30); i < 4 {
-			a.Communities = []uint32{[]uint32{testbed.NoExport, testbed.NoAdvertise, testbed.GracefulShutdown, testbed.Blackhole}[i]}
-		}
-		s.byOrigin[origin], s.current[a.prefix][a.session.ID] = a, a
+		a.ASPath, s.byOrigin[origin], s.current[a.prefix][a.session.ID] = append(a.ASPath, origin), a, a
 	}
 	s.mu.Unlock()
 	if withdraw {
@@ -245,7 +278,6 @@ func (s *storm) changeRoute() {
 
 // checkNever looks at every route that anyone is sent, as it arrives.
 func (s *storm) checkNever(to *testbed.Peer, prefix netip.Prefix, r *route) {
-	const inFlight = 5 * time.Second
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.heard.Add(1)
@@ -255,6 +287,10 @@ func (s *storm) checkNever(to *testbed.Peer, prefix netip.Prefix, r *route) {
 		fail("a route that no one announced")
 		return
 	}
+	if fault := s.steps.faultOf(to, a, r); fault != "" {
+		fail(fault)
+	}
+	r = s.steps.without(to, r)
 	path := a.ASPath
 	if outside {
 		path = append([]uint32{testbed.ASN}, path...)
@@ -263,8 +299,9 @@ func (s *storm) checkNever(to *testbed.Peer, prefix netip.Prefix, r *route) {
 	if a.asksForHole() && a.session.Speaker == config.SpeakerMppfd && a.neighbor.Role != config.Customer {
 		communities = nil
 	}
-	// The storm drains north's edge now and then.
-	if shutdown := uint32(testbed.GracefulShutdown); to == s.Session(north) && slices.Contains(r.Communities, shutdown) && !slices.Contains(communities, shutdown) {
+	// The storm drains north's edge now and then, and with steps south's too.
+	drained := to == s.Session(north) || s.steps != nil && to == s.Session(south)
+	if shutdown := uint32(testbed.GracefulShutdown); drained && slices.Contains(r.Communities, shutdown) && !slices.Contains(communities, shutdown) {
 		communities = append(slices.Clip(communities), shutdown)
 	}
 	switch {
@@ -390,7 +427,7 @@ func (s *storm) differenceIn(prefix netip.Prefix, edge string, members int, entr
 				return fmt.Errorf("%s holds the entrances %v", router.Name, r.Tags)
 			}
 			if session.Speaker == config.SpeakerMppfd {
-				got := s.Session(session.ID).Route(prefix.String())
+				got := s.steps.without(s.Session(session.ID), s.Session(session.ID).Route(prefix.String()))
 				if (got != nil) != exit.isFor(n) || got != nil && (!got.HasMED || (got.MED == 0) != planned || !slices.Equal(got.ASPath[1:], exit.ASPath)) {
 					return fmt.Errorf("session %d holds %+v, and the exit is %+v", session.ID, got, exit.route)
 				}
