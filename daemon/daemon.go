@@ -109,6 +109,7 @@ func Run(ctx context.Context, options Options) error {
 	d.routes = learnt.New(d.network.Config(), d.Log, d.guard, d.triggers)
 	d.accountant = billing.NewAccountant(d, d.alerts, d.triggers.Replan)
 	d.inbound = d.newInbound()
+	d.ports.Settling = d.inbound.Settling
 	d.estimates = estimates.New(d.Log, d.alerts, d.triggers.Replan)
 	_ = d.estimates.Reload(cfg) // it is reported, and must not keep mppfd's own sessions down
 	if d.speaker, err = bgp.Start(cfg, d.Log, listener{d.routes, &d.network.Feeds}); err != nil {

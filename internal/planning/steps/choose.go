@@ -96,7 +96,7 @@ func (s *search) record(p *prefix, o *Offer) *Record {
 // lower considers lifting a step that has led traffic to the limit. Less excess in all is enough, since that is toward plain BGP.
 func (s *search) lower(p *prefix, o *Offer) {
 	r := s.record(p, o)
-	if r.Step == 0 || r.Step != r.Effective || s.limit.isBill && !r.ForBill {
+	if r.Step == 0 || r.Step != r.Effective || o.Fixed != "" || s.limit.isBill && !r.ForBill {
 		return
 	}
 	for step := range r.Step {

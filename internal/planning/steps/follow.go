@@ -95,8 +95,12 @@ func (d *Decider) dropLapsed(t *traffic) {
 		case r.Step == 0:
 		case t.whyOnlySuggested() != "":
 			d.lift(r, t.Now, t.whyOnlySuggested())
-		case o.Fixed != "":
-			r.Step, r.Trial, r.Before = 0, nil, nil // the operator's takes its place
+		case o.Fixed == Pinned:
+			r.Step, r.Trial, r.Before = 0, nil, nil
+		case o.Fixed == Drain: // a step that was kept is needed again afterwards
+			if r.Trial != nil {
+				r.Step, r.Trial, r.Before = r.Trial.Base, nil, nil
+			}
 		case r.Trial != nil && !t.all(o.Edges, (*Edge).measured):
 			d.undo(r, t.Now, "there is no fresh measurement to judge it by")
 		case r.Trial != nil && r.Announced == r.Step && d.changedAt.Sub(r.AnnouncedAt) > 3*max(t.Settings.Settle, leastPatience):

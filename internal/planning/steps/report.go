@@ -19,6 +19,8 @@ type Report struct {
 	WouldTry *Step `json:"would_try,omitempty"`
 	// Changes counts how often a prefix has been announced otherwise.
 	Changes int `json:"changes"`
+	// Settling says that the last change has not been measured yet.
+	Settling bool `json:"settling"`
 	// Prefixes has each listed one, and Events what this look did.
 	Prefixes map[netip.Prefix]*PrefixReport `json:"-"`
 	Events   []Event                        `json:"-"`
@@ -187,6 +189,9 @@ func (d *Decider) describeOffer(t *traffic, p *prefix, o *Offer, of *PrefixRepor
 	s := Step{Mark: markOf(target, o.Actions, d.wanted(target.Prefix, o)), State: Kept, Reason: r.Reason, Since: r.Since}
 	switch {
 	case s.Step == 0:
+		if o.Fixed == Pinned {
+			of.Obstacles = append(of.Obstacles, "toward "+o.Neighbor+": inbound.pins keeps it plain")
+		}
 		return
 	case o.Fixed == Pinned:
 		s.State, s.Reason, s.Since = Pinned, "it is in inbound.pins", r.AnnouncedAt

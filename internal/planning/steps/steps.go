@@ -54,7 +54,7 @@ func (d *Decider) Decide(o *Observation) *Report {
 	if d.last = nil; settled && d.measure(t) {
 		t = d.workUp(o) // with what has been learnt
 	}
-	report, isNew := &Report{}, false
+	report, isNew := &Report{Settling: !settled}, false
 	if settled {
 		d.last, isNew = t, d.sample(t)
 	}
@@ -147,7 +147,7 @@ func (d *Decider) relieveOne(t *traffic, l *limit, settled bool, report *Report)
 func (d *Decider) stepBack(t *traffic) {
 	for _, r := range d.sorted() {
 		wait, p := t.Settings.StepBackAfter<<min(r.Returns, mostDoublings), t.prefixes[r.Prefix]
-		if r.Step == 0 || t.Now.Sub(r.Since) < wait || t.Now.Sub(d.started) < wait {
+		if r.Step == 0 || p.offer(r.Neighbor).Fixed != "" || t.Now.Sub(r.Since) < wait || t.Now.Sub(d.started) < wait {
 			continue
 		}
 		past := d.past(t, wait)

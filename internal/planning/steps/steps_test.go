@@ -280,3 +280,14 @@ plain to north no pin or drain asks for a step any longer
 		t.Errorf("got:\n%s\nwant:\n%s", got, want)
 	}
 }
+
+func TestAKeptStepOutlastsADrain(t *testing.T) {
+	p := newPair(t, 30, sent{rate: 40, moves: all}, sent{rate: 70, moves: all})
+	p.run(time.Hour, "0:1")
+	p.edit = func(o *steps.Observation) {
+		o.Prefixes[0].Offers[0].Fixed, o.Prefixes[0].Offers[0].FixedStep = steps.Drain, 3
+	}
+	p.run(2*day, "0:3")
+	p.edit = nil
+	p.run(time.Hour, "0:1")
+}

@@ -35,12 +35,13 @@ func (p *Ports) compare(now time.Time) (warnings, notes []string) {
 	}
 	expected := func(at int) float64 { return p.model.ports[at].given + (scale-1)*p.model.ports[at].estimated }
 	var differing []int
+	settling := p.Settling != nil && p.Settling()
 	for at, w := range p.watches {
 		port := &p.model.ports[at]
 		// A correction, and the moves that follow it, can make any load look expected.
 		full := !w.fullSince.IsZero() && now.Sub(w.fullSince) >= 2*p.cfg.Checks.Patience && port.load <= port.capacity
 		switch margin := max(p.cfg.Checks.Tolerance*port.capacity, (agreement-1)*scale*port.estimated); {
-		case !w.read || w.settled && math.Abs(w.measured-expected(at)) <= margin:
+		case !w.read || settling || w.settled && math.Abs(w.measured-expected(at)) <= margin:
 			w.differsSince = time.Time{}
 		case !w.settled:
 		case w.differsSince.IsZero():

@@ -93,6 +93,8 @@ type Ports struct {
 	Replan      func(cause string)
 	// Doubted, if set, reports whether some router is known to ignore steered routes.
 	Doubted func() bool
+	// Settling, if set, reports whether an inbound step has moved traffic by an amount that is not known yet.
+	Settling func() bool
 
 	findings atomic.Pointer[Findings]
 	nothing  Findings

@@ -77,6 +77,9 @@ func (c *Controller) latest() *state { return cmp.Or(c.current.Load(), new(state
 // Report is nil while no prefix is listed.
 func (c *Controller) Report() *steps.Report { return c.latest().report }
 
+// Settling reports whether the last change has yet to be measured.
+func (c *Controller) Settling() bool { return cmp.Or(c.Report(), new(steps.Report)).Settling }
+
 // Mirror is nil while no prefix is listed.
 func (c *Controller) Mirror() *Mirror { return c.latest().mirror }
 
