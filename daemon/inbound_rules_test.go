@@ -132,7 +132,7 @@ func TestPinsHoldWithAndWithoutTraffic(t *testing.T) {
 
 func TestTheDrainOfAProvidersOnlyEdgeUsesItsLastStep(t *testing.T) {
 	testbed.Parallel(t)
-	senders := []sender{{Prefix: video, Rate: 4e9, YieldsAt: 3}, {Prefix: unlisted, Rate: 1e9, YieldsAt: never}}
+	senders := []sender{{Prefix: video, Rate: 4e9, YieldsAt: 3}, {Prefix: unlisted, Rate: 1e9, YieldsAt: never}, {Prefix: shop, Rate: 2e9, YieldsAt: never}}
 	b := access(t, testbed.Beside, senders, settle, "settle: 1h").Start()
 	reload(t, b, "name: fra-out,", "name: fra-out, drain: true,")
 	for _, prefix := range []string{video, shop, mail} {
@@ -143,11 +143,12 @@ func TestTheDrainOfAProvidersOnlyEdgeUsesItsLastStep(t *testing.T) {
 		t.Helper()
 		awaitReport(t, b, text, func(*steps.Report) bool { return strings.HasSuffix(b.Status().Drains[0].String(), text) })
 	}
-	awaitDrain("not yet safe: 5G still comes in, while the neighbor's last inbound step takes effect")
+	awaitDrain("not yet safe: 1G still comes in: it is for prefixes that have no inbound step, so shut the sessions gracefully; " +
+		"6G still comes in, while the neighbor's last inbound step takes effect")
 
 	b.Measure(senders...)
 	reload(t, b, "settle: 1h", settle)
-	awaitWarning(t, b, "edge fra-out is drained, but 1G still comes in after the neighbor's last inbound step")
+	awaitWarning(t, b, "; 2G still comes in after the neighbor's last inbound step")
 	b.Meanwhile(0, nil) // each reload calls for a new plan
 	b.Traffic(b.Rows(senders[:1])...)
 	b.Reload()

@@ -103,7 +103,7 @@ func TestAStepThatHelpsIsKept(t *testing.T) {
 	b.Meanwhile(2100*time.Millisecond, func() { b.Traffic(b.Rows(crowd(1))...) })
 	awaitRelief(t, b, 1)
 	awaitNoWarning(t, b)
-	wantPrinted(t, b, "Inbound 1 step in force: 1 kept", "plain BGP's figures too are for the traffic where the steps have brought it", video+" north 1 (prepend 1) kept", "6G to par-out at the time: edge fra-out (in) carries 14G, over its limit of 9.7G")
+	wantPrinted(t, b, "Inbound 1 step in force: 1 kept", "the fullest at 80%, but only if the inbound steps stayed", video+" north 1 (prepend 1) kept", "6G to par-out at the time: edge fra-out (in) carries 14G, over its limit of 9.7G")
 	wantExplained(t, b, "20.100.21.7", video+" goes to north with step 1 (prepend 1): kept", "why: at the time: edge fra-out (in) carries 14G", "it moved 6G to par-out",
 		"allows 5 more changes today", "north 1 (prepend 1) 6G to par-out")
 	wantExplained(t, b, shop, shop+" is in inbound.prefixes, and has no step")
@@ -274,7 +274,7 @@ func TestNoStepIsTakenWhereMEDsMendIt(t *testing.T) {
 
 func TestObserveModeSaysWhatItWouldTry(t *testing.T) {
 	testbed.Parallel(t)
-	b := access(t, testbed.Beside, crowd(1), "mode: steer", "mode: observe").Start()
+	b := access(t, testbed.Beside+"optimizer: {algorithm: selective, only_overloads: true}\n", crowd(1), "mode: steer", "mode: observe").Start()
 	b.Measure(crowd(1)...)
 	r := awaitReport(t, b, "a suggestion", func(r *steps.Report) bool { return r.WouldTry != nil })
 	wantPrinted(t, b, "Inbound no step in force", "over its limit of 9.7G; the mode is observe", "Would try "+video+" goes to north with step 1 (prepend 1); it may move about 3G to par-out")
@@ -286,6 +286,13 @@ func TestObserveModeSaysWhatItWouldTry(t *testing.T) {
 	awaitRelief(t, b, 1)
 	reload(t, b, "mode: steer", "mode: observe")
 	awaitStep(t, b, north, video, 0)
+}
+
+func TestExplainDoesNotDenyAStepThatIsWanted(t *testing.T) {
+	testbed.Parallel(t)
+	b := access(t, testbed.Beside+"optimizer: {algorithm: selective}\n", crowd(1)[:1], "mode: steer", "mode: observe", settle, pinned(pin(video, "north", 1))).Start()
+	awaitReport(t, b, "a plan without the step", func(*steps.Report) bool { return b.Plan().SteeredPrefixes() == 0 })
+	wantExplained(t, b, video, "only an inbound step would have it steered", "is not in force: the mode is observe")
 }
 
 func TestAStepGoesOnceThePressureIsGone(t *testing.T) {

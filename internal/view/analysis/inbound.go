@@ -1,10 +1,11 @@
 package analysis
 
 import (
-	"net/netip"
-
 	"fmt"
+	"net/netip"
 	"slices"
+
+	"github.com/gaissmai/bart"
 
 	"github.com/mppfd/mppfd/config"
 	"github.com/mppfd/mppfd/internal/view/utilization"
@@ -65,4 +66,21 @@ func unplanned(p *optimizer.Problem, plan *optimizer.Plan) map[netip.Prefix]bool
 		delete(all, placement.Prefix)
 	}
 	return all
+}
+
+// InboundBeside returns the known traffic that comes in by an edge now, and is for nothing within some prefixes.
+func (s *Picture) InboundBeside(edge string, prefixes []netip.Prefix) (bps int64) {
+	var within bart.Lite
+	for _, prefix := range prefixes {
+		within.Insert(prefix)
+	}
+	index := slices.IndexFunc(s.now.cfg.Edges, func(e config.Edge) bool { return e.Name == edge })
+	if b := s.now.breakdown(); b != nil && index >= 0 {
+		for leg := range b.Legs() {
+			if leg.Ingress == index && !within.LookupPrefix(leg.Prefix) {
+				bps += leg.Rate
+			}
+		}
+	}
+	return bps
 }

@@ -1,7 +1,7 @@
 package drain
 
 import (
-	"fmt"
+	"net/netip"
 	"time"
 
 	"github.com/mppfd/mppfd/internal/input/rate"
@@ -11,7 +11,10 @@ import (
 )
 
 // incoming is the traffic that comes in by drained edges and that no MED moves, by what an inbound step does about it.
-type incoming struct{ unstepped, leaving, staying int64 }
+type incoming struct {
+	// unstepped is on edges that have no step. On the others, unlisted is for the prefixes that have none.
+	unstepped, unlisted, leaving, staying int64
+}
 
 func (r *report) addIncoming(sum *incoming, in utilization.Usage) {
 	// A step takes inbound.settle, and then as long again, or a whole window, to show in the measurements.
@@ -22,29 +25,31 @@ func (r *report) addIncoming(sum *incoming, in utilization.Usage) {
 	if in.Measured != nil {
 		window = max(window, r.cfg.Ports.Window)
 	}
-	neighbors, part := map[string]bool{}, &sum.unstepped
+	neighbors, part := map[string]bool{}, &sum.staying
 	for n, s := range r.cfg.Sessions() {
 		neighbors[n.Name] = neighbors[n.Name] || s.Edge == in.Name
 	}
+	var stepped []netip.Prefix
 	for _, step := range r.Steps {
-		switch {
-		case step.State != steps.Drain || !neighbors[step.Neighbor] || step.Obstacle != "" || r.unsteered != "":
-		case !step.InForce || time.Since(step.Since) < r.cfg.Inbound.Settle+window:
-			part = &sum.leaving
-		case part != &sum.leaving:
-			part = &sum.staying
+		if step.State == steps.Drain && neighbors[step.Neighbor] && step.Obstacle == "" {
+			if stepped = append(stepped, step.Prefix); !step.InForce || time.Since(step.Since) < r.cfg.Inbound.Settle+window {
+				part = &sum.leaving
+			}
 		}
 	}
-	*part += r.lasting(in)
+	if stepped == nil || r.unsteered != "" {
+		sum.unstepped += r.lasting(in)
+		return
+	}
+	unlisted := min(r.lasting(in), r.Picture.InboundBeside(in.Name, stepped))
+	sum.unlisted, *part = sum.unlisted+unlisted, *part+r.lasting(in)-unlisted
 }
 
 func (r *report) tellIncoming(d *status.Drain, sum incoming) {
-	r.traffic(d, d.In-sum.leaving-sum.staying, sum.unstepped, "comes in", "no MED moves it, so shut the sessions gracefully")
+	r.traffic(d, d.In-sum.unlisted-sum.leaving-sum.staying, sum.unstepped, "comes in", "no MED moves it, so shut the sessions gracefully")
 	if sum.leaving > 0 {
 		d.Waits = append(d.Waits, rate.Format(sum.leaving)+" still comes in, while the neighbor's last inbound step takes effect")
 	}
-	if sum.staying > 0 {
-		d.Left = append(d.Left, fmt.Sprintf("%s still comes in after the neighbor's last inbound step: it is for prefixes that have no step, "+
-			"ignores the step or is only an estimate, so shut the sessions gracefully", rate.Format(sum.staying)))
-	}
+	r.traffic(d, 0, sum.unlisted, "comes in", "it is for prefixes that have no inbound step, so shut the sessions gracefully")
+	r.traffic(d, 0, sum.staying, "comes in after the neighbor's last inbound step", "it ignores the step or is only an estimate, so shut the sessions gracefully")
 }

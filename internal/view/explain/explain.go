@@ -272,6 +272,8 @@ func (q *inquiry) whyLeft() string {
 	switch p := q.Picture.Problem; {
 	case p != nil && p.MaxSteered > 0 && q.counted() >= p.MaxSteered:
 		return "steering.max_prefixes is reached"
+	case q.Inbound != nil && len(q.Inbound.Steps) > 0: // an overload may well need it to come in elsewhere
+		return "only an inbound step would have it steered"
 	case q.Picture.Config.Optimizer.OnlyOverloads:
 		return "no overload needs it to move"
 	}

@@ -87,5 +87,5 @@ func (in *Inbound) printTried(out *terminal.Output) {
 	for _, t := range in.Tried {
 		rows = append(rows, []string{t.Neighbor, fmt.Sprintf("%d (%s)", t.Step, t.Action), status.Shifted(t.Moved, t.To), t.At.Local().Format(time.RFC3339)})
 	}
-	out.Table("Inbound steps that were tried", []string{"NEIGHBOR", "STEP", "MOVED", "MEASURED"}, rows)
+	out.Table("Inbound steps that were tried, each against no step", []string{"NEIGHBOR", "STEP", "MOVED", "MEASURED"}, rows)
 }

@@ -93,9 +93,6 @@ func (s *Status) printInbound(out *terminal.Output) {
 		return
 	}
 	out.Line("Inbound", "%s", stepCounts(r.Steps))
-	if slices.ContainsFunc(r.Steps, func(step steps.Step) bool { return step.InForce }) {
-		out.Line("", "plain BGP's figures too are for the traffic where the steps have brought it")
-	}
 	var overloads []string
 	for _, o := range r.Overloads {
 		overloads = append(overloads, o.String())
@@ -106,6 +103,14 @@ func (s *Status) printInbound(out *terminal.Output) {
 	if r.WouldTry != nil {
 		out.Line("Would try", "%s; it may move %s", r.WouldTry.Mark, moved(r.WouldTry))
 	}
+}
+
+// stepsAside qualifies a figure of plain BGP, which cannot tell where traffic would come in without the steps.
+func (s *Status) stepsAside() string {
+	if s.Inbound != nil && slices.ContainsFunc(s.Inbound.Steps, func(step steps.Step) bool { return step.InForce }) {
+		return ", but only if the inbound steps stayed"
+	}
+	return ""
 }
 
 func stepCounts(list []steps.Step) string {
@@ -173,6 +178,6 @@ func (s *Status) printSteps(out *terminal.Output) {
 		}
 		rows = append(rows, []string{step.Prefix.String(), step.Neighbor, fmt.Sprintf("%d (%s)", step.Step, step.Action), state, age, moved(&step), reason})
 	}
-	out.Table("Inbound steps", []string{"PREFIX", "NEIGHBOR", "STEP", "STATE", "FOR", "MOVED", "WHY"}, rows)
+	out.Table("Inbound steps", []string{"PREFIX", "NEIGHBOR", "STEP", "STATE", "FOR", "MOVED IN ALL", "WHY"}, rows)
 	out.More(most, len(list))
 }

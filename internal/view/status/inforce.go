@@ -49,7 +49,7 @@ func (f *InForce) String() string {
 	return text
 }
 
-func (f *InForce) print(out *terminal.Output) {
+func (f *InForce) print(out *terminal.Output, stepsAside string) {
 	out.Line("In force", "%s", f)
 	if f.Load == nil {
 		return
@@ -59,6 +59,6 @@ func (f *InForce) print(out *terminal.Output) {
 		out.Line("", "without the exits of %s", terminal.Count(n, "router that has no session", "routers that have no session"))
 	}
 	if f.Routing != PlainBGP {
-		out.Line("Plain BGP", "would have %s", f.Load.Plain)
+		out.Line("Plain BGP", "would have %s%s", f.Load.Plain, stepsAside)
 	}
 }

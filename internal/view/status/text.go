@@ -24,7 +24,7 @@ func (s *Status) Print(w io.Writer) error {
 	}
 	out.Line("Health", "%s", health)
 	if s.InForce != nil {
-		s.InForce.print(&out)
+		s.InForce.print(&out, s.stepsAside())
 	}
 	out.Line("Mode", "%s, as %s, for %s", s.Mode, s.Role, terminal.Age(s.At.Sub(s.StartedAt)))
 	out.Line("Sessions", "%s", s.sessionCounts())

@@ -37,7 +37,7 @@ const prefixStepSections = (inbound) => [
     inbound.steps.length ? inbound.steps.map(stepItem) : el('p', pick('prefix', inbound.prefix), ' is in inbound.prefixes, and has no step.'),
     some(inbound.obstacles ?? [], (text) => el('p.muted', `It can have no step${text.startsWith('toward ') ? '' : ':'} `, linked(text, false))),
     el('p.muted', inbound.mirrored ? 'Only the primary knows more.' : `inbound.max_steps allows ${count(inbound.changes_left, 'more change')} today.`)),
-  section('Inbound steps that were tried', some(inbound.tried, (t) => el('div.item',
+  section('Inbound steps that were tried, each against no step', some(inbound.tried, (t) => el('div.item',
     el('div.row', el('span', `Step ${stepName(t)} to `, pick('neighbor', t.neighbor)), el('span.muted', ago(t.at))), el('p.muted', 'It moved ', stepMoved(t))))),
 ];
 

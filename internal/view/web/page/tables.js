@@ -155,7 +155,7 @@ const tables = {
       text('Prefix', 'prefix', (s) => pick('prefix', s.prefix), { value: (s) => parsedOnce(s.prefix), compare: comparePrefixes }),
       text('Neighbor', 'neighbor', (s) => pick('neighbor', s.neighbor)), text('Step', 'step', stepName), text('State', 'state', stepBadges),
       text('Taken', 'since', (s) => (s.in_force && s.since ? ago(s.since) : dash()), { number: true, value: (s) => Date.parse(s.since) || 0 }),
-      text('Moved', 'moved_bps', (s) => stepMoved(s) || dash(), { number: true, value: (s) => s.moved_bps ?? -1 }), text('Why', 'why', stepWhy),
+      text('Moved in all', 'moved_bps', (s) => stepMoved(s) || dash(), { number: true, value: (s) => s.moved_bps ?? -1 }), text('Why', 'why', stepWhy),
     ],
   },
   lsps: {
