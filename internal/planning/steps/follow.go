@@ -57,6 +57,8 @@ func (d *Decider) follow(o *Observation) (untold []Target) {
 func (d *Decider) tellOf(t *traffic, r *Record) {
 	p, why := t.prefixes[r.Prefix], "it can be announced again"
 	switch o := p.offer(r.Neighbor); {
+	case r.Announced > 0 && r.Announced != d.wanted(r.Prefix, o):
+		why = "it was asked for until just now"
 	case r.Announced != d.wanted(r.Prefix, o):
 		why = cmp.Or(d.whyNotInForce(t, p, o), "its steered route is withdrawn")
 	case o.Fixed == Pinned:

@@ -273,6 +273,26 @@ func TestADrainTakesAPrefixFromPlainBGPByStages(t *testing.T) {
 	}
 }
 
+func TestAListedPrefixIsRaisedAtItsExitLast(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := start(t)
+		r.announce(0, 2)
+		cfg := *r.cfg
+		cfg.Inbound.Prefixes = []netip.Prefix{prefix}
+		r.state.Configure(&cfg, "a reload")
+		r.install(set("par-out"))
+		r.want(t, "at first", "1 100.64.2.2 leaving")
+		r.install(set("par-out"))
+		r.want(t, "after another plan", "1 100.64.2.2 leaving")
+		time.Sleep(cfg.Steering.HandBack / 2)
+		r.want(t, "once the other router has it", "1 100.64.2.2")
+		r.Install(nil)
+		time.Sleep(time.Minute)
+		r.install(set("fra-out"))
+		r.want(t, "at an exit that plain BGP does not use", "1 100.64.1.2")
+	})
+}
+
 func TestANewMemberServesItsOwnRouterFirst(t *testing.T) {
 	for name, then := range map[string]func(*rig){
 		"the wait ends":       func(*rig) { time.Sleep(time.Second) },

@@ -40,6 +40,8 @@ type member struct {
 	takeover        takeover
 	// joining is the number of the wait during which only its own router uses it, or zero.
 	joining uint64
+	// raising is the number of the wait for the next stage of a takeover that no drain has begun, or zero.
+	raising uint64
 }
 
 type memberOf struct {
@@ -72,6 +74,7 @@ func (g *Guard) judge(w Routes, v *learnt.Snapshot, prefix netip.Prefix, in *int
 	if old.members == nil {
 		next.members = g.withDrainedExits(v, prefix, in, next.members)
 	}
+	g.raiseByStages(v, prefix, next.members, old.members)
 	next.members = g.withoutNewExits(next.members)
 	g.join(v, prefix, next.members, old.members)
 	steps := g.stepTags(v, prefix, next.members)

@@ -42,7 +42,7 @@ func (t takeover) lowered(v *learnt.Snapshot, members []member) (list []tag.Tag)
 	return list
 }
 
-// takeoverOf returns how far that of a prefix has come. Its drained members keep count.
+// takeoverOf returns how far that of a prefix has come. Its drained members keep count, or those that are being raised.
 func takeoverOf(members []member) (t takeover) {
 	for _, m := range members {
 		if m.inUse() {
@@ -74,6 +74,29 @@ func (g *Guard) withDrainedExits(v *learnt.Snapshot, prefix netip.Prefix, in *in
 		}
 	}
 	return members
+}
+
+// raiseByStages does the same for a prefix that may get inbound steps, since a provider would pass a moment's gap on as a flap.
+func (g *Guard) raiseByStages(v *learnt.Snapshot, prefix netip.Prefix, members, old []member) {
+	begins := old == nil && len(members) > 0 && v.MayStep(prefix) && v.Config().Steering.HandBack > 0 && g.copiesPlainBGP(v, members) &&
+		!slices.ContainsFunc(members, func(m member) bool {
+			return m.leaving != 0 || m.real.Held || m.real.Rank != g.assessment.Candidates[0].Rank
+		})
+	for i := range members {
+		switch m, was := &members[i], slices.IndexFunc(old, members[i].isAt); {
+		case begins:
+			m.takeover, m.raising = butForExitsAndReflectors, g.beginWait(prefix, whileAnotherJoins)
+		case was < 0 || old[was].raising == 0:
+		case m.leaving != 0:
+			m.takeover, m.raising = taken, 0
+		case !g.over[old[was].raising]:
+			m.takeover, m.raising = old[was].takeover, old[was].raising
+		default:
+			if m.takeover = old[was].takeover.next(v); m.takeover != taken {
+				m.raising = g.beginWait(prefix, whileAnotherJoins)
+			}
+		}
+	}
 }
 
 // copiesPlainBGP reports whether every router with a best route has that as a member, with room for the tags. Only then
