@@ -279,6 +279,7 @@ func TestObserveModeSaysWhatItWouldTry(t *testing.T) {
 	r := awaitReport(t, b, "a suggestion", func(r *steps.Report) bool { return r.WouldTry != nil })
 	wantPrinted(t, b, "Inbound no step in force", "over its limit of 9.7G; the mode is observe", "Would try "+video+" goes to north with step 1 (prepend 1); it may move about 3G to par-out")
 	wantExplained(t, b, video, "would try step 1 (prepend 1) for "+video+" toward north", "it may move about 3G")
+	b.Await("the suggestion in the log", func() bool { return b.Logged("would try an inbound step") })
 	if r.Changes > 0 || b.Router("fra").Updates() > 2 { // each family has an End-of-RIB
 		t.Errorf("got %+v, and %d UPDATEs", r, b.Router("fra").Updates())
 	}

@@ -152,7 +152,10 @@ func (b *builder) markStepped() {
 		k := b.place(prefix)
 		p := &b.Prefixes[k]
 		i := slices.IndexFunc(p.Exits, func(x optimizer.Exit) bool { return x.Ineligible == "" })
-		if p.Stepped = p.Prefix == prefix && i >= 0 || p.Stepped; p.Prefix != prefix || i < 0 || len(p.Flows) > 0 {
+		if p.Prefix != prefix || i < 0 {
+			continue
+		}
+		if p.Stepped = true; len(p.Flows) > 0 {
 			continue
 		}
 		router := p.Exits[i].Router

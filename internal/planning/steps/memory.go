@@ -146,9 +146,10 @@ func (d *Decider) Adopt(m *Memory) {
 }
 
 // Resume takes its own memory from before a restart, when nothing is announced. A step that was on trial is undone, and
-// without keep all are.
+// without keep all are. It changes m.
 func (d *Decider) Resume(m *Memory, keep bool) error {
-	for _, r := range m.Records {
+	for i := range m.Records {
+		r := &m.Records[i]
 		if r.Trial != nil {
 			r.Step = r.Trial.Base
 		}
@@ -156,17 +157,12 @@ func (d *Decider) Resume(m *Memory, keep bool) error {
 			return fmt.Errorf("%s toward %q has step %d of %d, %d setbacks and %d returns: want a step that has been measured, and no negative number",
 				r.Prefix, r.Neighbor, r.Step, len(r.Actions), r.Setbacks, r.Returns)
 		}
-	}
-	d.Adopt(m)
-	for _, r := range d.records {
-		if r.Trial != nil {
-			r.Step = r.Trial.Base
-		}
 		if r.Trial, r.Before, r.Announced, r.Effective = nil, nil, 0, 0; !keep {
 			r.Step = 0
 		}
 	}
-	d.count = 0
+	m.Count = 0
+	d.Adopt(m)
 	return nil
 }
 

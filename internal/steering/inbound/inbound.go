@@ -53,6 +53,9 @@ type Controller struct {
 	mu      sync.Mutex
 	decider steps.Decider
 	store   store
+	// suggested is the last that was logged.
+	suggested   steps.Mark
+	suggestedAt time.Time
 }
 
 // state does not change.
@@ -123,15 +126,22 @@ func (c *Controller) Look() {
 	if len(v.Config().Inbound.Prefixes) == 0 {
 		report = nil
 	}
-	suggested := cmp.Or(c.Report(), new(steps.Report)).WouldTry
 	// Before the first plan the tables are still arriving, so obstacles say nothing.
 	c.publish(report, sources.Planned == nil && v.Mode == config.Steer)
 	defer c.save(v.Config())
 	for _, e := range events {
-		c.tell(e, map[steps.EventKind]string{steps.Changed: "an inbound step changed", steps.Measured: "an inbound step was measured"}[e.Kind])
+		c.tell(e)
 	}
-	if report != nil && report.WouldTry != nil && (suggested == nil || suggested.Mark != report.WouldTry.Mark) {
-		c.logOf(report.WouldTry.Mark).WithField("reason", report.WouldTry.Reason).Debug("would try an inbound step")
+	if report != nil && report.WouldTry != nil {
+		c.suggest(report.WouldTry, v.Config().Inbound.Settle)
+	}
+}
+
+// suggest logs each new suggestion, but no faster than steps would be taken: noise may swap two that are alike.
+func (c *Controller) suggest(s *steps.Step, settle time.Duration) {
+	if s.Mark != c.suggested && time.Since(c.suggestedAt) >= settle {
+		c.suggested, c.suggestedAt = s.Mark, time.Now()
+		c.logOf(s.Mark).WithField("reason", s.Reason).Info("would try an inbound step")
 	}
 }
 
@@ -139,8 +149,12 @@ func (c *Controller) logOf(m steps.Mark) logrus.FieldLogger {
 	return c.Log.WithFields(logrus.Fields{"prefix": m.Prefix.String(), "neighbor": m.Neighbor, "step": m.Step, "action": cmp.Or(m.Action, "none")})
 }
 
-func (c *Controller) tell(e steps.Event, message string) {
-	c.logOf(e.Mark).WithField(map[steps.EventKind]string{steps.Changed: "reason", steps.Measured: "result"}[e.Kind], e.Text).Info(message)
+func (c *Controller) tell(e steps.Event) {
+	if e.Kind == steps.Measured {
+		c.logOf(e.Mark).WithField("result", e.Text).Info("an inbound step was measured")
+	} else {
+		c.logOf(e.Mark).WithField("reason", e.Text).Info("an inbound step changed")
+	}
 	c.Note(e)
 }
 

@@ -1,7 +1,6 @@
 package inbound
 
 import (
-	"errors"
 	"time"
 
 	"github.com/mppfd/mppfd/config"
@@ -35,9 +34,7 @@ func (c *Controller) resume(cfg *config.Config) {
 	err := stored.Load(cfg.StepsFile(), storedVersion, func(s *storedSteps) error {
 		return c.decider.Resume(&s.Memory, time.Since(s.At) < cfg.Inbound.StepBackAfter)
 	})
-	if errors.Is(err, stored.ErrDamaged) {
-		c.Log.WithError(err).Warn("the stored inbound steps were damaged, so they are found anew")
-	} else if err != nil {
+	if err != nil {
 		c.Log.WithError(err).Warn("the stored inbound steps cannot be read, so they are found anew")
 	}
 }
