@@ -92,7 +92,8 @@ func TestStepsOutlastARestart(t *testing.T) {
 			before := awaitRelief(t, primary, 1)
 			awaitStep(t, second.Start(), north, video, 1)
 
-			// A crash leaves the file as it is now, whatever a stop would make of it.
+			// A crash leaves the file as it is now, whatever a stop would make of it. A reload ends only once it is written.
+			reload(t, primary)
 			stored, err := os.ReadFile(filepath.Join(primary.Dir, "inbound.json.gz"))
 			if err != nil {
 				t.Fatal(err)

@@ -32,12 +32,7 @@ func (d *Decider) follow(o *Observation) (untold []Target) {
 		}
 	}
 	for _, r := range d.sorted() {
-		if r.knows(r.Announced) {
-			r.Effective = r.Announced
-		}
-		if o.EstimatedAt.After(r.AnnouncedAt) {
-			r.Estimated = r.Effective
-		}
+		r.catchUp(o)
 		// The Internet changes, so what a step once did is not held against it for good.
 		old := o.Now.Sub(r.AnnouncedAt) > o.Settings.StepBackAfter<<mostDoublings && o.Now.After(r.BarredUntil)
 		if !listed[r.Target] || old && r.Step == 0 && r.Announced == 0 {
@@ -69,6 +64,15 @@ func (d *Decider) tellOf(t *traffic, r *Record) {
 		why = "no pin or drain asks for a step any longer"
 	}
 	d.tell(Changed, r, r.Announced, why)
+}
+
+func (r *Record) catchUp(o *Observation) {
+	if r.knows(r.Announced) {
+		r.Effective = r.Announced
+	}
+	if o.EstimatedAt.After(r.AnnouncedAt) {
+		r.Estimated = r.Effective
+	}
 }
 
 func (d *Decider) recordOf(target Target, o *Offer) *Record {

@@ -91,7 +91,7 @@ func (r *Record) remember(t *traffic, p *prefix, out outcome) {
 		r.learn(r.Announced, Effect{
 			Shift: base.Shift.plus(1/total, out.change), Share: base.Share + (1-base.Share)*min(1, out.moved/max(b.Own, 1)), Moved: base.Moved + out.moved, At: t.Now,
 		})
-		r.Effective = r.Announced
+		r.catchUp(t.Observation)
 	}
 }
 

@@ -291,3 +291,18 @@ func TestAKeptStepOutlastsADrain(t *testing.T) {
 	p.edit = nil
 	p.run(time.Hour, "0:1")
 }
+
+func TestAFileThatShowsAStepIsNotMovedAgainAfterARestart(t *testing.T) {
+	p := newPair(t, 30, sent{rate: 40, moves: all}, sent{rate: 70, moves: all})
+	p.edit = func(o *steps.Observation) { o.EstimatedAt = o.Edges[0].Since }
+	if p.run(8*time.Minute, "0:1"); len(p.report.Events) == 0 || p.report.Steps[0].State != steps.Kept {
+		t.Fatalf("want the step to have been kept just now: %+v", p.report)
+	}
+	if err := p.Resume(p.Memory(), true); err != nil {
+		t.Fatal(err)
+	}
+	p.edit = func(o *steps.Observation) { o.Edges[0].Itemized, o.Edges[1].Itemized = false, false }
+	if p.run(time.Hour, ""); len(p.report.Overloads) > 0 {
+		t.Errorf("got %v", p.report.Overloads)
+	}
+}
