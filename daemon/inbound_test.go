@@ -85,15 +85,7 @@ func awaitStuck(t *testing.T, b *testbed.Bed, why string) {
 
 func wantExplained(t *testing.T, b *testbed.Bed, query string, texts ...string) {
 	t.Helper()
-	var out strings.Builder
-	if err := ask[explain.Explanation](t, b, "explain?prefix="+query).Print(&out); err != nil {
-		t.Fatal(err)
-	}
-	for _, text := range texts {
-		if !strings.Contains(strings.Join(strings.Fields(out.String()), " "), text) {
-			t.Errorf("explain lacks %q:\n%s", text, &out)
-		}
-	}
+	wantTexts(t, "explain", ask[explain.Explanation](t, b, "explain?prefix="+query).Print, texts)
 }
 
 func TestAStepThatHelpsIsKept(t *testing.T) {

@@ -2,6 +2,7 @@ package daemon_test
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -69,13 +70,19 @@ func awaitEvent(t *testing.T, b *testbed.Bed, kind status.EventKind, text string
 
 func wantPrinted(t *testing.T, b *testbed.Bed, texts ...string) {
 	t.Helper()
+	wantTexts(t, "the status", b.Status().Print, texts)
+}
+
+// wantTexts takes each run of white space for one.
+func wantTexts(t *testing.T, what string, printTo func(io.Writer) error, texts []string) {
+	t.Helper()
 	var printed strings.Builder
-	if err := b.Status().Print(&printed); err != nil {
+	if err := printTo(&printed); err != nil {
 		t.Fatal(err)
 	}
 	for _, text := range texts {
 		if !strings.Contains(strings.Join(strings.Fields(printed.String()), " "), text) {
-			t.Errorf("the status lacks %q:\n%s", text, &printed)
+			t.Errorf("%s lacks %q:\n%s", what, text, &printed)
 		}
 	}
 }

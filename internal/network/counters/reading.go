@@ -108,3 +108,14 @@ func sum(all []Reading) Reading {
 	}
 	return total
 }
+
+// A port that measures from Saturated up to Beyond of its capacity may be dropping, so that its load is only a lower bound.
+const (
+	Saturated = 0.97
+	Beyond    = 1.05
+)
+
+// MayDrop reports whether a port is in that range.
+func MayDrop(measured, capacity float64) bool {
+	return measured >= Saturated*capacity && measured < Beyond*capacity
+}

@@ -3,6 +3,7 @@ package steps
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -220,11 +221,7 @@ func (s *search) consider(next *option) {
 // whyNone gives the reasons that hold most of the traffic.
 func (s *search) whyNone() string {
 	const mostReasons = 3
-	reasons := make([]string, 0, len(s.obstacles))
-	for reason := range s.obstacles {
-		reasons = append(reasons, reason)
-	}
-	slices.SortFunc(reasons, func(a, b string) int { return cmp.Or(cmp.Compare(s.obstacles[b], s.obstacles[a]), cmp.Compare(a, b)) })
+	reasons := slices.SortedFunc(maps.Keys(s.obstacles), func(a, b string) int { return cmp.Or(cmp.Compare(s.obstacles[b], s.obstacles[a]), cmp.Compare(a, b)) })
 	if len(reasons) > 0 {
 		return strings.Join(reasons[:min(len(reasons), mostReasons)], "; ")
 	}

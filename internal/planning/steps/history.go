@@ -19,8 +19,8 @@ type sample struct {
 func (d *Decider) shifted(t *traffic) Rates {
 	all := Rates{}
 	for _, r := range d.sorted() {
-		if p := t.prefixes[r.Prefix]; p != nil && r.Effective > 0 {
-			all = all.plus(p.total, r.Effects[r.Effective].Shift)
+		if r.Effective > 0 {
+			all = all.plus(t.prefixes[r.Prefix].total, r.Effects[r.Effective].Shift)
 		}
 	}
 	return all

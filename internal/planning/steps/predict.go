@@ -1,7 +1,5 @@
 package steps
 
-import ()
-
 // lesson adds up effects, by the traffic that they were measured on.
 type lesson struct {
 	moved, weight float64

@@ -6,15 +6,11 @@ import (
 	"slices"
 
 	"github.com/mppfd/mppfd/internal/input/rate"
+	"github.com/mppfd/mppfd/internal/network/counters"
 )
 
-// A port that measures between Saturated and mostDropping of its capacity may be dropping, before anything of ours can count it.
-// It is taken to be offered beyond.
-const (
-	Saturated    = 0.97
-	mostDropping = 1.05
-	beyond       = 1.1
-)
+// beyond is the share of its capacity that a port is taken to be offered, if it may be dropping before anything of ours can count.
+const beyond = 1.1
 
 // traffic is an observation, worked up.
 type traffic struct {
@@ -145,10 +141,10 @@ func (d *Decider) Moves() []Move { return d.moves }
 
 // allowFor brings the flows that are not measured up to date with a step.
 func (d *Decider) allowFor(t *traffic, r *Record) {
-	p := t.prefixes[r.Prefix]
-	if p == nil || p.offer(r.Neighbor) == nil || r.Effective == r.Estimated {
+	if r.Effective == r.Estimated {
 		return
 	}
+	p := t.prefixes[r.Prefix]
 	o, total, move := p.offer(r.Neighbor), p.total, Move{Target: r.Target}
 	shift, before := r.Effects[r.Effective].Shift.plus(-1, r.Effects[r.Estimated].Shift), p.from[r.Neighbor].sum(t.names)
 	for _, edge := range t.names {
@@ -193,5 +189,5 @@ func (t *traffic) scale() {
 }
 
 func (t *traffic) dropping(e *Edge) bool {
-	return e.measured() && t.loads[e.Name] >= Saturated*e.Capacity && t.loads[e.Name] < mostDropping*e.Capacity
+	return e.measured() && counters.MayDrop(t.loads[e.Name], e.Capacity)
 }

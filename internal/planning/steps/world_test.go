@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mppfd/mppfd/config"
+	"github.com/mppfd/mppfd/internal/network/counters"
 	"github.com/mppfd/mppfd/internal/planning/steps"
 )
 
@@ -50,7 +51,7 @@ type destination struct {
 func newWorld(seed uint64) *world {
 	random := rand.New(rand.NewPCG(seed, 18))
 	w := &world{
-		internet: newInternet(random), random: random, utilization: []float64{0.9, steps.Saturated}[random.IntN(2)], itemized: random.IntN(2) == 0,
+		internet: newInternet(random), random: random, utilization: []float64{0.9, counters.Saturated}[random.IntN(2)], itemized: random.IntN(2) == 0,
 		settings: config.Inbound{Settle: 5 * time.Minute, MaxSteps: 6, StepBackAfter: 26 * time.Hour},
 	}
 	ranks, skew := random.Perm(len(w.ases)), random.Float64()

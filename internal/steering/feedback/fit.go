@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mppfd/mppfd/internal/network/counters"
 	"github.com/mppfd/mppfd/internal/planning/problem"
 )
 
@@ -15,18 +16,15 @@ const (
 	scaleBound  = 2
 	widestBound = 16
 	// trustFor is how long that true rate is held to.
-	trustFor = 6 * time.Hour
-	// saturated is the share of its capacity from which a port may be dropping, so that its counter is only a lower bound.
-	saturated = 0.97
-	// beyond is the least that such a port is taken to be offered.
-	beyond = 1.05
+	trustFor  = 6 * time.Hour
+	saturated = counters.Saturated
+	// beyond is the least that a port which may be dropping is taken to be offered.
+	beyond = counters.Beyond
 	// agreement is the ratio within which two scales are the same, and within which an estimate is good.
 	agreement = 1.25
 )
 
-func (p *port) mayDrop(measured float64) bool {
-	return measured >= saturated*p.capacity && measured < beyond*p.capacity
-}
+func (p *port) mayDrop(measured float64) bool { return counters.MayDrop(measured, p.capacity) }
 
 // belief is what is remembered of a flow.
 type belief struct {

@@ -49,14 +49,17 @@ type observer struct {
 	Sources
 	v     *learnt.Snapshot
 	guard Guard
+	// byFile says that the traffic file counts as a measurement.
+	byFile bool
 }
 
 func (c *Controller) observe(v *learnt.Snapshot, sources Sources, now time.Time) *steps.Observation {
 	cfg := v.Config()
-	o := &observer{v: v, guard: c.Guard, Sources: sources, Observation: &steps.Observation{
+	o := &observer{v: v, guard: c.Guard, byFile: fileMeasures(cfg, sources.File, now), Sources: sources, Observation: &steps.Observation{
 		Now: now, Settings: &cfg.Inbound, Acts: v.Mode == config.Steer, MEDPatience: 2 * max(cfg.Inbound.Settle, cfg.Checks.Patience),
+		Strained: sources.Strained,
 	}}
-	if o.Observation.Strained = o.Sources.Strained; !o.File.Changed.IsZero() {
+	if !o.File.Changed.IsZero() {
 		o.EstimatedAt = o.File.Written.Add(-o.File.Period)
 	}
 	o.addEdges(c.decider.ChangedAt())
@@ -89,13 +92,13 @@ func (o *observer) addEdges(changedAt time.Time) {
 	}
 	for _, given := range cfg.Edges {
 		e := steps.Edge{Name: given.Name, Capacity: float64(given.IngressCapacity), Since: o.Now, ToCustomers: !upstream[given.Name]}
-		e.Limit = min(cfg.Optimizer.MaxUtilization, steps.Saturated) * e.Capacity
+		e.Limit = min(cfg.Optimizer.MaxUtilization, counters.Saturated) * e.Capacity
 		if planned, known := o.Planned[e.Name]; known {
 			e.Mendable = hasOthers[e.Name] && float64(planned) <= cfg.Optimizer.MaxUtilization*e.Capacity
 		}
 		if o.exported(e.Name) {
 			e.Itemized, e.Since = true, o.Measurement.Began()
-		} else if fileMeasures(cfg, o.File, o.Now) {
+		} else if o.byFile {
 			e.Itemized, e.Since = true, o.EstimatedAt
 		}
 		// The first half of the wait is the Internet's, to converge in.
@@ -122,7 +125,7 @@ func (o *observer) addFlows() {
 		}
 		o.Flows[sums[f]].Rate += bps
 	}
-	unmeasured, measures := o.Estimates, fileMeasures(o.v.Config(), o.File, o.Now)
+	unmeasured := o.Estimates
 	if m := o.Measurement; m != nil {
 		unmeasured = m.Shortfall(unmeasured)
 		for _, f := range m.Flows {
@@ -133,7 +136,7 @@ func (o *observer) addFlows() {
 	}
 	for _, f := range unmeasured {
 		prefix, _ := listed.LookupPrefix(f.Prefix)
-		edges := o.entrances(&f, measures)
+		edges := o.entrances(&f)
 		for _, edge := range edges {
 			if !o.exported(edge) {
 				add(steps.Flow{Prefix: prefix, Neighbor: f.Neighbor, Edge: edge}, float64(f.Rate)/float64(len(edges)))
@@ -143,7 +146,7 @@ func (o *observer) addFlows() {
 }
 
 // entrances are the edges over which a flow of the traffic file is spread.
-func (o *observer) entrances(f *traffic.Flow, measured bool) (edges []string) {
+func (o *observer) entrances(f *traffic.Flow) (edges []string) {
 	h := o.v.Neighbor(f.Neighbor)
 	if h == exits.None {
 		return nil
@@ -154,7 +157,7 @@ func (o *observer) entrances(f *traffic.Flow, measured bool) (edges []string) {
 		}
 	}
 	known := slices.Contains(edges, f.Ingress)
-	if len(edges) > 1 && (!known || !measured) {
+	if len(edges) > 1 && (!known || !o.byFile) {
 		if edge := o.guard.Recommended(o.v, f.Neighbor, f.Prefix); edge != "" {
 			return []string{edge}
 		}

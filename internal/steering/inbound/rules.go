@@ -131,11 +131,12 @@ func (r *Route) offer(n *config.Neighbor, announced []tag.Tag) steps.Offer {
 				o.Announced = step
 			}
 		}
-		switch {
-		case r.Real == nil || len(o.Actions) == 0 || !r.reaches(n, s):
-		case r.obstacle(s) != "":
-			o.Obstacles[s.Edge] = r.obstacle(s)
-		case !slices.Contains(o.Edges, s.Edge):
+		if r.Real == nil || len(o.Actions) == 0 || !r.reaches(n, s) {
+			continue
+		}
+		if obstacle := r.obstacle(s); obstacle != "" {
+			o.Obstacles[s.Edge] = obstacle
+		} else if !slices.Contains(o.Edges, s.Edge) {
 			o.Edges = append(o.Edges, s.Edge)
 		}
 	}
