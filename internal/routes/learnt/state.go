@@ -201,23 +201,6 @@ func (st *State) Open(source *rib.Source) {
 	}
 }
 
-// Complete is part of rib.Sink.
-func (st *State) Complete(source *rib.Source) {
-	st.mu.Lock()
-	defer st.mu.Unlock()
-	if f := st.feeds[source]; f != nil && !f.arrived {
-		st.arrive(source, f)
-	}
-}
-
-func (st *State) arrive(source *rib.Source, f *feed) {
-	f.arrived = true
-	st.notePolicy(source, f)
-	name := DescribeSource(st.selector.Config(), source)
-	st.log.WithFields(logrus.Fields{"session": name, "routes": f.total}).Info("table arrived")
-	st.publish(name + " came up")
-}
-
 // Close is part of rib.Sink.
 func (st *State) Close(source *rib.Source) {
 	source.Close()
@@ -337,24 +320,6 @@ func (st *State) Run(ctx context.Context) {
 		st.checkLosses()
 		st.checkPolicies()
 	})
-}
-
-// checkArrivals stands in for End-of-RIB, which many routers send only under graceful restart. A
-// table has arrived when it has all but stopped growing; a full table never stops changing.
-func (st *State) checkArrivals() {
-	const settlesOfQuiet, growth = 3, 1000
-	steering := &st.selector.Config().Steering
-	for source, f := range st.feeds {
-		switch {
-		case f.arrived:
-		case time.Since(f.opened) > steering.StartupTimeout:
-			st.arrive(source, f)
-		case f.total-f.checkedTotal > f.total/growth:
-			f.checked, f.checkedTotal = time.Now(), f.total
-		case time.Since(f.checked) > settlesOfQuiet*steering.Settle:
-			st.arrive(source, f)
-		}
-	}
 }
 
 // Sweep frees the routes of closed sources, once the guard has had its turn.

@@ -210,7 +210,7 @@ func wantPrinted(l *lab.Lab, d *lab.Daemon, command string, words ...string) {
 func TestGoingLive(t *testing.T) {
 	t.Parallel()
 	s := lab.Standard("ams", "south")
-	s.Config = lab.Edit(s.Config, "mode: steer", "mode: observe", "1250M", "1300M") // a plan above 95% is warned of
+	s.Config = lab.Edit(s.Config, "mode: steer", "mode: observe", "1250M", "1290M") // under 95% for the heavy prefixes, and no room for a light one
 	l := lab.Start(t, s)
 	d := l.StartDaemon()
 	l.Eventually(func() error {
@@ -248,6 +248,25 @@ func TestGoingLive(t *testing.T) {
 	l.WantExit("fra-2", all...)
 	d.Reload("{name: fra-1,", "{name: fra-1, drain: true,")
 	l.WantPing("acme", "ams-1", "fra-2", all...)
+}
+
+// By default FRR holds its first UPDATE back for 1 s, and 50 ms for each peer. The lab's other scenarios turn that off.
+func TestFirstPlanWaitsForASlowRouter(t *testing.T) {
+	t.Parallel()
+	s := lab.Standard()
+	s.Extra["ams"] = "router bgp 64500\n coalesce-time 2000\nexit"
+	l := lab.Start(t, s)
+	l.WantExit("ams-2", all...)
+	d := l.StartDaemon()
+	var plan optimizer.Plan
+	l.Eventually(func() error { return d.Get("/api/v1/plan", &plan) })
+	exits := map[string]string{}
+	for _, p := range plan.Prefixes {
+		exits[p.Prefix.String()] = p.Egress
+	}
+	if want := map[string]string{lab.Heavy4: "fra-2", lab.Heavy6: "fra-2", lab.Light4: "ams-2", lab.Light6: "ams-2"}; !maps.Equal(exits, want) {
+		t.Errorf("the first plan has the exits %v, want %v", exits, want)
+	}
 }
 
 func TestRouterWithoutAddPath(t *testing.T) {
