@@ -1,6 +1,7 @@
 package lab_test
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -129,7 +130,15 @@ func (m *maintenance) edge() {
 
 func (m *maintenance) link() {
 	const link, highest = 5, 65535
+	// r1 and r6 use the link up to a cost of 4181, and r2 and r5 up to 2179 at most. A change across both costs has
+	// r1 and r2 turn at once, and packets to r6 loop between them until the slower one has done so.
+	const between = 3000
 	undrain := m.set("a: r6, b: r1,", "drain")
+	onlyItsEndsUseIt := func() {
+		m.SetCost(link, between)
+		m.Eventually(func() error { return errors.Join(m.adjacent(m.links[link]), m.noTransit("r1", "r6")) })
+	}
+	onlyItsEndsUseIt()
 	m.SetCost(link, highest)
 	m.waitDrained("r6-r1")
 	// Under a link that is costed out, the kernels' tables give the loads that mppfd shows.
@@ -140,8 +149,8 @@ func (m *maintenance) link() {
 	m.SetLink(link, true)
 	pause()
 	m.step("costed in")
+	onlyItsEndsUseIt()
 	m.SetCost(link, m.links[link].Cost)
-	m.Eventually(func() error { return m.adjacent(m.links[link]) })
 	undrain()
 }
 
@@ -198,10 +207,23 @@ func (m *maintenance) router(name string) {
 
 // avoided checks that no router reaches another through this one.
 func (m *maintenance) avoided(name string) error {
+	return m.noPath(func(from, to string, path []string) bool {
+		return from != name && to != name && slices.Contains(path, name)
+	})
+}
+
+// noTransit checks that the link between two routers carries nothing but what they send to each other.
+func (m *maintenance) noTransit(a, b string) error {
+	return m.noPath(func(_, _ string, path []string) bool {
+		return len(path) > 2 && slices.Contains(path, a) && slices.Contains(path, b)
+	})
+}
+
+func (m *maintenance) noPath(unwanted func(from, to string, path []string) bool) error {
 	for _, from := range lab.RingRouters {
 		for _, to := range lab.RingRouters {
 			for _, prefix := range []string{"198.19." + to[1:] + ".0/24", "2001:db8:e" + to[1:] + "::/48"} {
-				if path, _, _ := m.Node(from).Trace(prefix); from != name && to != name && slices.Contains(path, name) {
+				if path, _, _ := m.Node(from).Trace(prefix); unwanted(from, to, path) {
 					return fmt.Errorf("%s reaches %s by %v", from, to, path)
 				}
 			}
