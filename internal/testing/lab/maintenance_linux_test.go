@@ -10,6 +10,7 @@ import (
 
 	"github.com/mppfd/mppfd/internal/routes/learnt"
 	"github.com/mppfd/mppfd/internal/testing/lab"
+	"github.com/mppfd/mppfd/internal/view/analysis"
 	"github.com/mppfd/mppfd/internal/view/status"
 	"github.com/mppfd/mppfd/internal/view/utilization"
 )
@@ -136,10 +137,11 @@ func (m *maintenance) link() {
 	undrain := m.set("a: r6, b: r1,", "drain")
 	onlyItsEndsUseIt := func() {
 		m.SetCost(link, between)
-		m.Eventually(func() error { return errors.Join(m.adjacent(m.links[link]), m.noTransit("r1", "r6")) })
+		m.Eventually(func() error { return errors.Join(m.adjacent(m.links[link]), m.crossedUpTo(2, m.links[link])) })
 	}
 	onlyItsEndsUseIt()
 	m.SetCost(link, highest)
+	m.Eventually(func() error { return m.crossedUpTo(0, m.links[link]) })
 	m.waitDrained("r6-r1")
 	// Under a link that is costed out, the kernels' tables give the loads that mppfd shows.
 	m.Eventually(func() error { return m.predicted(func(u utilization.Usage) int64 { return u.Load }) })
@@ -212,10 +214,11 @@ func (m *maintenance) avoided(name string) error {
 	})
 }
 
-// noTransit checks that the link between two routers carries nothing but what they send to each other.
-func (m *maintenance) noTransit(a, b string) error {
+// crossedUpTo checks that no path of more routers than this crosses a link.
+func (m *maintenance) crossedUpTo(routers int, l analysis.Link) error {
 	return m.noPath(func(_, _ string, path []string) bool {
-		return len(path) > 2 && slices.Contains(path, a) && slices.Contains(path, b)
+		a, b := slices.Index(path, l.A), slices.Index(path, l.B)
+		return len(path) > routers && min(a, b) >= 0 && max(a, b) == min(a, b)+1
 	})
 }
 
