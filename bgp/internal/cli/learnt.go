@@ -38,10 +38,6 @@ func (g *global) peerOf(source *rib.Source) *Peer {
 	return nil
 }
 
-func isFromBMP(source *rib.Source) bool {
-	return source.Kind == rib.FromRouter && source.Peer.IsValid()
-}
-
 // heard takes a route from mppfd's own table, which keeps no age, and of the attributes that are not transitive only MED.
 func (g *global) heard(r rib.Route) Route {
 	attrs := r.Attrs()
@@ -53,7 +49,7 @@ func (g *global) heard(r rib.Route) Route {
 		raw = wire.AppendNumber(raw, wire.FlagTransitive, wire.LocalPref, attrs.LocalPref)
 	}
 	route := Route{Attrs: raw, NextHop: attrs.NextHop, ID: r.PathID, from: g.peerOf(r.Source)}
-	if isFromBMP(r.Source) {
+	if r.Source.ByBMP() {
 		route.feed = r.Source
 	}
 	return route
@@ -64,7 +60,7 @@ func isReadable(r rib.Route) bool { return r.Attrs().Flags&rib.Unreadable == 0 }
 // withFeeds adds the routes that only BMP has reported.
 func (g *global) withFeeds(routes []Route, known []rib.Route) []Route {
 	for _, r := range known {
-		if g.keeps && isFromBMP(r.Source) && isReadable(r) {
+		if g.keeps && r.Source.ByBMP() && isReadable(r) {
 			route := g.heard(r)
 			if !slices.ContainsFunc(routes, func(o Route) bool {
 				return o.from != nil && o.from.Router == r.Source.Router && o.NextHop == route.NextHop
@@ -144,7 +140,7 @@ func routeOf(e plain.Entry, from *Peer) Route {
 func (g *global) unranked(prefix netip.Prefix) (routes []Route) {
 	known := g.speaker.Table().Routes(prefix)
 	for _, r := range known {
-		if g.keeps && !g.hasNeighbors() && !isFromBMP(r.Source) && isReadable(r) {
+		if g.keeps && !g.hasNeighbors() && !r.Source.ByBMP() && isReadable(r) {
 			routes = append(routes, g.heard(r))
 		}
 	}

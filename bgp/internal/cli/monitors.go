@@ -124,7 +124,7 @@ func (ms *Monitors) SessionChanged(addr netip.Addr, up bool) {
 
 func (ms *Monitors) routeChanged(prefix netip.Prefix, route rib.Route, withdrawn bool) {
 	ms.each(func(m *monitor) {
-		if m.noteBest(prefix); m.adjIn && !isFromBMP(route.Source) {
+		if m.noteBest(prefix); m.adjIn && !route.Source.ByBMP() {
 			m.updates = append(m.updates, update{prefix, route, withdrawn})
 		}
 	})

@@ -56,7 +56,7 @@ func (s *Selector) inFeed(source *rib.Source, attrs *rib.Attrs, routes []rib.Rou
 		return true
 	}
 	return slices.ContainsFunc(routes, func(other rib.Route) bool {
-		if other.Source.Kind != rib.FromRouter || !other.Source.Peer.IsValid() {
+		if !other.Source.ByBMP() {
 			return false
 		}
 		reported := other.Attrs()

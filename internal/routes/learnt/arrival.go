@@ -47,7 +47,7 @@ func (st *State) checkArrivals() {
 // (coalesce-time) and BIRD 2.0 for up to 3 s. A BMP feed's sessions are judged together, by checkMonitors.
 func (f *feed) quiet(source *rib.Source, settle time.Duration) time.Duration {
 	const settles, settlesIfEmpty, longestIfEmpty = 3, 20, 15 * time.Second
-	if byBMP := source.Kind == rib.FromRouter && source.Peer.IsValid(); f.total > 0 || byBMP {
+	if f.total > 0 || source.ByBMP() {
 		return settles * settle
 	}
 	return max(settles*settle, min(settlesIfEmpty*settle, longestIfEmpty))

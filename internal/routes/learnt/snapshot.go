@@ -89,7 +89,7 @@ func (st *State) newSnapshot() *Snapshot {
 		if !f.arrived {
 			v.loading = append(v.loading, source)
 		}
-		if source.Kind == rib.FromRouter && source.Peer.IsValid() {
+		if source.ByBMP() {
 			v.Monitored[source.Router], v.reported[exits.Address{Router: source.Router, Peer: source.Peer}] = true, true
 		}
 		if f.garbled {

@@ -43,6 +43,9 @@ type Source struct {
 	changes          atomic.Uint64
 }
 
+// ByBMP reports whether a router tells of one of its own sessions: by BMP, or in a file that stands in for that.
+func (s *Source) ByBMP() bool { return s.Kind == FromRouter && s.Peer.IsValid() }
+
 func (s *Source) count(is4 bool) *atomic.Int64 {
 	if is4 {
 		return &s.routes4
